@@ -1,0 +1,28 @@
+"""Finding and decoding users' files, and saying what is wrong with them."""
+
+from engine.inputs.files import InputFile, Inputs
+from engine.inputs.problems import (
+    Findings,
+    InputError,
+    KinsembleError,
+    Place,
+    Problem,
+    SimulationError,
+    suggest,
+)
+from engine.inputs.text import decode, parse_number, parse_whole
+
+__all__ = [
+    "Findings",
+    "InputError",
+    "InputFile",
+    "Inputs",
+    "KinsembleError",
+    "Place",
+    "Problem",
+    "SimulationError",
+    "decode",
+    "parse_number",
+    "parse_whole",
+    "suggest",
+]

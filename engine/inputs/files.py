@@ -1,0 +1,123 @@
+"""Finds input files and keeps a copy of each, so that a run can be repeated without them."""
+
+import os
+import posixpath
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from engine.inputs.problems import Findings, InputError, suggest
+from engine.inputs.text import decode
+
+MAX_FILE_BYTES = 2**31
+
+
+class InputFile(NamedTuple):
+    key: str  # names the file among the frozen inputs, the same on every machine
+    label: str  # names the file in messages
+    data: bytes
+    path: Path | None  # None once frozen
+
+    def text(self) -> str:
+        return decode(self.data, self.label)
+
+
+class Inputs:
+    """The files that one study or sweep reads: from disk, or from copies frozen earlier."""
+
+    def __init__(self, folder: Path = Path(), frozen: Mapping[str, bytes] | None = None) -> None:
+        self.folder = folder
+        self.is_frozen = frozen is not None
+        self.findings = Findings()
+        self._files = {key: InputFile(key, key, data, None) for key, data in (frozen or {}).items()}
+
+    def copies(self) -> dict[str, bytes]:
+        return {key: file.data for key, file in self._files.items()}
+
+    def read(self, name: str, beside: InputFile | None = None, edition: str = "") -> InputFile:
+        """The file `name`, relative to `beside` or else to the folder.
+
+        `edition` tells apart the contents that one path has before and after a shell command.
+        """
+        if (file := self.find(name, beside, edition)) is not None:
+            return file
+        folder = self._folder_of(beside)
+        wanted = folder / name.replace("\\", "/")
+        cure = f"Paths start from {folder.resolve()}."
+        if os.path.isdir(wanted):  # noqa: PTH112 - Path.is_dir raises on names that are too long
+            cure = "It is a folder; name a file in it."
+        elif neighbours := _entries(wanted.parent):
+            cure = suggest(wanted.name, neighbours, otherwise=cure)
+        raise InputError(f"cannot find the file '{name}'. {cure}")
+
+    def find(
+        self, name: str, beside: InputFile | None, edition: str = "", *, only_beside: bool = False
+    ) -> InputFile | None:
+        """Like `read`, but None if there is no such file."""
+        name = name.replace("\\", "/")
+        within = posixpath.dirname(beside.key) if beside else ""
+        key = posixpath.normpath(posixpath.join(within, name)) + (f"#{edition}" if edition else "")
+        if key not in self._files and not self.is_frozen:
+            folder = self._folder_of(beside)
+            path = _ignoring_case(folder, [name]) if only_beside else self._locate(name, folder)
+            if path is not None:
+                self._files[key] = InputFile(key, _label(path), _load(path), path)
+        return self._files.get(key)
+
+    def _folder_of(self, beside: InputFile | None) -> Path:
+        return beside.path.parent if beside and beside.path else self.folder
+
+    def _locate(self, name: str, folder: Path) -> Path | None:
+        for path in (folder / os.path.expanduser(name), Path(name)):  # noqa: PTH111
+            if os.path.isfile(path):  # noqa: PTH113
+                return path
+        for path in _foreign_matches(name, folder):
+            self.findings.warn(
+                f"'{name}' is not on this machine, so {_label(path)} is read in its place. "
+                "Other such paths are matched by their last parts too.",
+                topic="foreign paths",
+            )
+            return path
+        return None
+
+
+def _foreign_matches(name: str, folder: Path) -> Iterator[Path]:
+    """Files that match the trailing parts of a path from another machine, longest match first."""
+    parts = [part for part in name.split("/") if part]
+    for first in range(len(parts)):
+        for root in (folder, Path()):
+            path = _ignoring_case(root, parts[first:])
+            if path is not None and path.is_file():
+                yield path
+
+
+def _ignoring_case(path: Path, parts: list[str]) -> Path | None:
+    for part in parts:
+        entries = [*_entries(path), ".", ".."]
+        alike = [part] if part in entries else [e for e in entries if e.lower() == part.lower()]
+        if len(alike) != 1:
+            return None
+        path /= alike[0]
+    return path
+
+
+def _entries(folder: Path) -> list[str]:
+    try:
+        return [entry.name for entry in folder.iterdir()]
+    except (OSError, ValueError):
+        return []
+
+
+def _label(path: Path) -> str:
+    resolved = path.resolve()
+    inside = resolved.is_relative_to(Path.cwd())
+    return str(resolved.relative_to(Path.cwd())) if inside else os.path.normpath(path)
+
+
+def _load(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path} is over the limit of 2 GiB for one input file. Split it.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None

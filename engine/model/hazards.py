@@ -1,0 +1,145 @@
+"""Each class's hazard by month of age, once defaults, scales and factors are applied."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.inputs import InputError
+from engine.model.defaults import Source, sources
+from engine.model.rates import CERTAIN, Event, RateClass
+from engine.model.settings import MAX_AGE
+from engine.model.study import Scale, Segment
+from engine.population import Status
+
+NO_RISK = 0  # the row of zeros that every table starts with
+
+
+class Stretch(NamedTuple):
+    """Months of a segment, counted from the study's start, in which the same scales hold."""
+
+    segment: Segment
+    months: range
+    scales: tuple[Scale, ...]
+
+
+def stretches(segment: Segment, start: int) -> Iterator[Stretch]:
+    end = start + segment.duration
+    scales = [scale for scale in segment.scales if scale.by != 1]
+    cuts = {cut for s in scales for cut in (s.months.start, s.months.stop) if start < cut < end}
+    for first, stop in pairwise(sorted({start, end, *cuts})):
+        yield Stretch(segment, range(first, stop), tuple(s for s in scales if first in s.months))
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    """A table by month of age, whose rows are shared between classes with the same source."""
+
+    table: NDArray[np.float64]
+    row_of: Mapping[RateClass, int]
+
+    def of(self, people: RateClass) -> NDArray[np.float64]:
+        return np.asarray(self.table[self.row_of.get(people, NO_RISK)])
+
+
+class _Recipe(NamedTuple):
+    source: Source
+    scales: tuple[int, ...]
+    factor: float
+
+
+def hazards(stretch: Stretch, groups: int, *, adjusted: bool) -> Hazards:
+    """The stretch's hazards: as given, or with SOCSIM's adjustment for the birth interval."""
+    segment = stretch.segment
+    # Real files repeat one block for several statuses; one row serves them all.
+    first_alike = {(people.event, block): people for people, block in segment.blocks.items()}
+    recipes, row_of = _recipes(
+        frozenset(
+            (people, first_alike[people.event, block]) for people, block in segment.blocks.items()
+        ),
+        groups,
+        tuple(Scale(s.event, 0, female=s.female, groups=s.groups) for s in stretch.scales),
+        frozenset(segment.factors.items()),
+        segment.settings.marriage_queues,
+    )
+    table = np.zeros((len(recipes) + 1, MAX_AGE))
+    for row, recipe in enumerate(recipes, start=1):
+        table[row] = _row(stretch, recipe, adjusted)
+    return Hazards(table, row_of)
+
+
+@lru_cache(maxsize=64)
+def _recipes(
+    alike: frozenset[tuple[RateClass, RateClass]],
+    groups: int,
+    scales: tuple[Scale, ...],
+    factors: frozenset[tuple[RateClass, float]],
+    queues: int,
+) -> tuple[list[_Recipe], Mapping[RateClass, int]]:
+    stand_in, factor_of = dict(alike), dict(factors)
+    rows: dict[_Recipe, int] = {}
+    row_of = {}
+    for people, (block, previous) in sorted(sources(frozenset(stand_in), groups).items()):
+        if _is_at_risk(people, queues):
+            recipe = _Recipe(
+                Source(stand_in[block], previous and stand_in[previous]),
+                tuple(position for position, scale in enumerate(scales) if scale.covers(people)),
+                factor_of.get(people._replace(parity=0, destination=0), 1.0),
+            )
+            row_of[people] = rows.setdefault(recipe, len(rows) + 1)
+    return list(rows), row_of
+
+
+def _is_at_risk(people: RateClass, queues: int) -> bool:
+    if people.event == Event.MARRIAGE:
+        return people.status != Status.MARRIED and (people.female or queues == 2)
+    if people.event == Event.DIVORCE:
+        return people.status in (Status.MARRIED, Status.COHABITING)
+    return True
+
+
+def _row(stretch: Stretch, recipe: _Recipe, adjusted: bool) -> NDArray[np.float64]:
+    people, previous = recipe.source
+    block = stretch.segment.blocks[people]
+    if people.event == Event.COHABITATION:
+        return block.by_month()
+
+    def scaled(given: RateClass) -> NDArray[np.float64]:
+        row = stretch.segment.blocks[given].hazards(given.event)
+        for position in recipe.scales:
+            scale = stretch.scales[position]
+            _multiply(row[scale.ages.start : scale.ages.stop], scale.by)
+        return row
+
+    row = scaled(people)
+    bint = stretch.segment.settings.bint
+    if adjusted and previous and bint:
+        free = 1 - _resting_share(row if previous == people else scaled(previous), bint)
+        if (impossible := np.flatnonzero((free <= 0) & (row > 0))).size:
+            raise InputError(
+                f"the rates of '{people}' at age {impossible[0] // 12} are impossible with "
+                f"{bint} months between births. If they are annual rates, divide them by 12; "
+                "otherwise lower them or bint.",
+                block.place,
+            )
+        np.divide(row, free, out=row, where=row > 0)
+    if recipe.factor != 1:
+        _multiply(row, recipe.factor)
+    if people.event == Event.DEATH:
+        row[block.bounds[-1] :] = CERTAIN
+    return row
+
+
+def _multiply(row: NDArray[np.float64], by: float) -> None:
+    """What is certain stays so, unless it is switched off."""
+    row[:] = np.where((row >= CERTAIN) & (by > 0), CERTAIN, np.minimum(row * by, CERTAIN))
+
+
+def _resting_share(previous: NDArray[np.float64], bint: int) -> NDArray[np.float64]:
+    """SOCSIM's estimate of the share who gave birth in the `bint` months before each age."""
+    total = np.concatenate([np.zeros(bint + 1), np.cumsum(-np.expm1(-previous))])
+    return np.asarray(total[bint:-1] - total[: -bint - 1])

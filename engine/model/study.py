@@ -1,0 +1,73 @@
+"""A study: founders, and the segments of time that they and their descendants live through."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+
+from engine.inputs import Place
+from engine.model.rates import Block, Event, RateClass
+from engine.model.settings import MAX_AGE, Settings
+from engine.population import Genealogy
+
+MAX_MONTHS = 12 * 20_000
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Multiplies an event's hazard as given, before any adjustment for the birth interval."""
+
+    event: Event
+    by: float
+    months: range = range(MAX_MONTHS)  # since the study's start
+    ages: range = range(MAX_AGE)  # months; time since the start, for rates by duration
+    female: bool | None = None
+    groups: tuple[int, ...] | None = None
+
+    def covers(self, people: RateClass) -> bool:
+        return (
+            people.event == self.event
+            and self.female in (None, people.female)
+            and (self.groups is None or people.group in self.groups)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """Months with one set of rates. A factor's class has parity and destination 0."""
+
+    duration: int
+    settings: Settings
+    blocks: Mapping[RateClass, Block]
+    factors: Mapping[RateClass, float] = field(default_factory=dict)
+    by_duration: frozenset[RateClass] = frozenset()
+    scales: tuple[Scale, ...] = ()
+    write_output: bool = False
+    place: Place | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    founders: Genealogy
+    segments: tuple[Segment, ...]
+    exact_fertility: bool = False
+    output_file: str | None = None
+
+    @cached_property
+    def boundaries(self) -> tuple[int, ...]:
+        """The months since the start at which segments begin, and then the last one ends."""
+        return (0, *accumulate(segment.duration for segment in self.segments))
+
+    @property
+    def months(self) -> int:
+        return self.boundaries[-1]
+
+    @cached_property
+    def groups(self) -> int:
+        """The highest group that anybody is or was in, or that any rule names."""
+        named = [int(self.founders.people.group.max(initial=1))]
+        named.append(int(self.founders.moves.origin.max(initial=1)))
+        for segment in self.segments:
+            named.append(int(segment.settings.child_inherits_group))
+            named.extend(max(people.group, people.destination) for people in segment.blocks)
+        return max(named)

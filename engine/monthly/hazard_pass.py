@@ -1,0 +1,101 @@
+"""Charges the whole population a period's hazards, and enters those whose budget runs out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.compiled import as_int, inlined, routine
+from engine.compiled.intrinsics import lowest_bit, prefetch
+from engine.monthly.calendar import enter
+from engine.monthly.market import first_born_from
+from engine.monthly.risks import hazard_between, is_active, month_due
+from engine.monthly.timetable import BIRTH, PERIOD, RISKS, WIDTH
+from engine.monthly.world import BLOCK, World, rules
+from engine.population import NOBODY
+
+
+@routine
+def charge_period(world: World) -> None:
+    state = world.state
+    _sum_over_period(world)
+    if is_active(world, BIRTH):
+        _credit_birth_intervals(world)
+    for risk in range(RISKS):
+        first_age, stop_age = rules(world).first_age[risk], rules(world).stop_age[risk]
+        if stop_age > first_age:
+            # Rows are in order of birth, so the ages at risk are a range of rows.
+            first = max(state.oldest, first_born_from(world, state.now - stop_age + 1))
+            stop = first_born_from(world, state.period_end - first_age)
+            _enter_overdrawn(world, risk, _charge_rows(world, risk, first, stop))
+
+
+@inlined
+def _sum_over_period(world: World) -> None:
+    state, table = world.state, rules(world).table
+    months = state.period_end - state.now
+    ages = state.now - world.people[state.oldest].birth + 1
+    is_current = state.charged_table == table and state.charged_months == months
+    if is_current and ages <= state.charged_ages:
+        return
+    ages = min(ages + 10 * PERIOD, WIDTH - PERIOD)
+    state.charged_table, state.charged_months, state.charged_ages = table, months, ages
+    for row in range(0, rules(world).rows * WIDTH, WIDTH):
+        cumulative, charge = world.cumulative[table + row :], world.charge[row:]
+        later = cumulative[months:]
+        for age in range(ages):
+            charge[age] = later[age] - cumulative[age]
+
+
+@inlined
+def _credit_birth_intervals(world: World) -> None:
+    """Give recent mothers in advance the months that the pass charges them wrongly."""
+    state, bint = world.state, rules(world).bint
+    for child in range(first_born_from(world, state.now - bint + 1), state.people):
+        who = world.people[child].mother
+        if who != NOBODY and who >= state.oldest and world.people[who].last_child == child:
+            stop = min(world.people[child].birth + bint, state.period_end)
+            world.budget[BIRTH, who] += hazard_between(
+                world, as_int(world.cursor[BIRTH, who]), state.now, stop
+            )
+
+
+@routine
+def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
+    """List the overdrawn in `world.rejected`, which no search is using, and count them."""
+    budget, cursor, charge = world.budget[risk], world.cursor[risk], world.charge
+    block, overdrawn_rows, now = world.block, world.rejected, world.state.now
+    found = 0
+    for start in range(first, stop, BLOCK):
+        size = min(BLOCK, stop - start)
+        cursors = cursor[start:]
+        for offset in range(size):
+            block[offset] = charge[np.uint64(cursors[offset] + now)]
+        overdrawn = subtract_and_mark(budget[start:], block, size)
+        while overdrawn:
+            overdrawn_rows[found] = who = start + lowest_bit(overdrawn)
+            prefetch(world.people[who])
+            found += 1
+            overdrawn &= overdrawn - np.uint64(1)
+    return found
+
+
+@inlined
+def subtract_and_mark(
+    budget: NDArray[np.float64], charge: NDArray[np.float64], size: int
+) -> np.uint64:
+    """A bit for each budget that runs out. Without a branch, this compiles to vector code."""
+    overdrawn = np.uint64(0)
+    for offset in range(size):
+        left = budget[offset] - charge[offset]
+        budget[offset] = left
+        overdrawn |= np.uint64(left <= 0) << np.uint64(offset)
+    return overdrawn
+
+
+@inlined
+def _enter_overdrawn(world: World, risk: int, count: int) -> None:
+    for position in range(count):
+        who = as_int(world.rejected[position])
+        person, month = world.people[who], month_due(world, who, risk)
+        if month < person.due_month:
+            person.due_month, person.due_risk = month, risk
+            enter(world, who, month)

@@ -1,0 +1,180 @@
+"""Each person's exponential budget for each risk, and the month in which it runs out.
+
+A budget is always charged up to the end of the period. When a person changes class, the old
+class's remaining months are refunded and the new one's charged, so new rates need no new draw.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from engine.compiled import as_int, inlined, routine
+from engine.compiled.intrinsics import lowest_bit
+from engine.compiled.random import exponential
+from engine.model.rates import PARITIES
+from engine.monthly.calendar import enter, turn_in
+from engine.monthly.timetable import (
+    BIRTH,
+    DEATH,
+    DIVORCE,
+    MARRIAGE,
+    MOVE_BY_DURATION,
+    RISKS,
+    WIDTH,
+)
+from engine.monthly.world import NEVER, World, rules
+from engine.population import NOBODY
+
+# Multipliers divide the budget. The floor for death keeps a certain death certain.
+LEAST_MULTIPLIER = 1e-9
+LEAST_DEATH_MULTIPLIER = 1e-4
+
+
+@inlined
+def is_active(world: World, risk: int) -> bool:
+    return bool(world.state.active >> risk & 1)
+
+
+@inlined
+def row_of(world: World, person: Any, risk: int) -> int:
+    parity = min(person.parity, PARITIES - 1)
+    class_map = rules(world).class_map
+    return as_int(
+        world.class_rows[class_map, person.group, person.female, person.status, parity, risk]
+    )
+
+
+@inlined
+def cursor_of(world: World, person: Any, risk: int) -> int:
+    row = 0 if risk == MARRIAGE and person.waiting else row_of(world, person, risk)
+    origin = person.birth
+    if risk == DIVORCE and person.union != NOBODY:
+        origin = world.unions[person.union].start
+    elif risk == MOVE_BY_DURATION:
+        origin = person.group_since
+    return as_int(row * WIDTH - origin)
+
+
+@inlined
+def hazard_between(world: World, cursor: int, first: int, stop: int) -> float:
+    place = rules(world).table + cursor
+    return float(world.cumulative[np.uint64(place + stop)] - world.cumulative[np.uint64(place + first)])
+
+
+@inlined
+def _remaining_hazard(world: World, person: Any, risk: int, cursor: int, first: int) -> float:
+    if risk == BIRTH:
+        first = max(first, person.last_birth + rules(world).bint)
+    elif risk == MARRIAGE:
+        first = max(first, person.last_search + 1)
+    stop = world.state.period_end
+    return hazard_between(world, cursor, min(first, stop), stop)
+
+
+@inlined
+def own_multiplier(world: World, who: int, risk: int) -> float:
+    return float(world.multiplier[risk, who]) if world.state.has_multipliers else 1.0
+
+
+@inlined
+def draw_budget(world: World, who: int, risk: int, occurrence: int) -> None:
+    """Start the risk afresh, from this month on."""
+    if not is_active(world, risk):
+        return
+    person = world.people[who]
+    world.cursor[risk, who] = cursor = cursor_of(world, person, risk)
+    if risk == BIRTH and not person.female:
+        world.budget[risk, who] = np.inf
+        return
+    multiplier = own_multiplier(world, who, risk)
+    if risk == BIRTH and rules(world).hetfert:
+        multiplier *= max(person.fmult, LEAST_MULTIPLIER)
+    world.budget[risk, who] = exponential(person.key, risk, occurrence) / multiplier - (
+        _remaining_hazard(world, person, risk, cursor, world.state.now)
+    )
+
+
+@routine
+def redraw(world: World, who: int, risk: int, occurrence: int) -> None:
+    draw_budget(world, who, risk, occurrence)
+
+
+@routine
+def begin_risks(world: World, who: int) -> None:
+    if world.state.has_multipliers:
+        for risk in range(RISKS):
+            world.multiplier[risk, who] = 1.0
+    draw_budget(world, who, DEATH, 0)
+    draw_budget(world, who, BIRTH, as_int(world.people[who].parity))
+    if world.state.active >> MARRIAGE:
+        for risk in range(MARRIAGE, RISKS):
+            redraw(world, who, risk, 0)
+
+
+@inlined
+def end_risks(world: World, who: int) -> None:
+    world.people[who].due_month = NEVER
+    active = world.state.active
+    while active:
+        world.budget[lowest_bit(active), who] = np.inf
+        active &= active - 1
+
+
+@inlined
+def month_due(world: World, who: int, risk: int) -> int:
+    """The month in which an overdrawn budget runs out."""
+    state = world.state
+    place = rules(world).table + world.cursor[risk, who]
+    limit = world.cumulative[np.uint64(place + state.period_end)] + world.budget[risk, who]
+    month = state.now
+    # Counting, where a search would branch unpredictably.
+    for stop in range(state.now + 1, state.period_end):
+        month += world.cumulative[np.uint64(place + stop)] < limit
+    return as_int(month)
+
+
+@routine
+def schedule(world: World, who: int) -> None:
+    """Find the person's next event in this period, if there is one."""
+    month, next_risk = NEVER, DEATH
+    active = world.state.active
+    while active:
+        risk = lowest_bit(active)
+        active &= active - 1
+        if world.budget[risk, who] <= 0:
+            due = month_due(world, who, risk)
+            if due < month:
+                month, next_risk = due, risk
+    person = world.people[who]
+    if month != NEVER and month != person.due_month:
+        enter(world, who, month)
+    person.due_month, person.due_risk = month, next_risk
+
+
+@routine
+def reassess(world: World, who: int, survived: int) -> None:
+    """Bring a person's risks up to date after an event.
+
+    The risks before `survived` have already passed the person by this month. SOCSIM draws all
+    risks anew from the month of an event, so these come round a second time.
+    """
+    person, now = world.people[who], world.state.now
+    survived = survived if rules(world).repeats_month else 0
+    active = world.state.active
+    while active:
+        risk = lowest_bit(active)
+        active &= active - 1
+        old, new = as_int(world.cursor[risk, who]), cursor_of(world, person, risk)
+        if new != old or risk < survived:
+            refund = _remaining_hazard(world, person, risk, old, now + (risk < survived))
+            world.budget[risk, who] += refund - _remaining_hazard(world, person, risk, new, now)
+            world.cursor[risk, who] = new
+    schedule(world, who)
+
+
+@inlined
+def reassess_partner(world: World, who: int) -> None:
+    """After somebody else's event, which may come before or after the partner's turn."""
+    state, person = world.state, world.people[who]
+    has_had_turn = turn_in(state.now, person.key) < state.turn and person.due_month != state.now
+    reassess(world, who, RISKS if has_had_turn else 0)

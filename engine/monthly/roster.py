@@ -1,0 +1,145 @@
+"""Carries a genealogy into the simulator's records, and the records back into a genealogy."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.compiled import kernel
+from engine.compiled.random import Key, derive, uniform
+from engine.model.multipliers import fmult_at
+from engine.monthly.world import FMULT, FOUNDER, LONG_AGO, MOVE, NEVER, PERSON, UNION, World
+from engine.population import (
+    MID_MONTH,
+    NOBODY,
+    Ending,
+    Genealogy,
+    Moves,
+    People,
+    Status,
+    Unions,
+    latest_and_previous,
+)
+
+
+class Roster(NamedTuple):
+    """The founders as records: the same for every replicate, but for their keys."""
+
+    people: NDArray[Any]
+    unions: NDArray[Any]
+    moves: NDArray[Any]
+
+
+def roster_of(founders: Genealogy) -> Roster:
+    given, count = founders.people, len(founders)
+    people = np.zeros(count, PERSON)
+    for name in ("female", "group", "status", "mother", "father", "birth"):
+        people[name] = getattr(given, name)
+    people["fmult"] = given.fmult * given.female
+    people["death"] = _months(given.death)
+    people["due_month"], people["last_search"] = NEVER, LONG_AGO
+    people["parity"] = founders.children_ever_born() * given.female
+    people["last_child"] = last_child = latest_and_previous(given.mother, count)[0]
+    people["last_birth"] = np.where(last_child == NOBODY, LONG_AGO, given.birth[last_child])
+    people["group_since"] = given.birth
+    np.maximum.at(people["group_since"], founders.moves.person, _months(founders.moves.time))
+
+    unions = np.zeros(len(founders.unions.id), UNION)
+    for name in ("wife", "husband", "ending", "cohabiting"):
+        unions[name] = getattr(founders.unions, name)
+    unions["start"], unions["end"] = _months(founders.unions.start), _months(founders.unions.end)
+    hers, unions["wife_previous"] = latest_and_previous(unions["wife"], count)
+    people["union"] = np.maximum(hers, latest_and_previous(unions["husband"], count)[0])
+    people["former_status"] = Status.SINGLE
+    for ending, spouses in zip(unions["ending"], unions[["wife", "husband"]].tolist(), strict=True):
+        if ending in (Ending.DIVORCE, Ending.DEATH):
+            status = Status.DIVORCED if ending == Ending.DIVORCE else Status.WIDOWED
+            people["former_status"][list(spouses)] = status
+
+    moves = np.zeros(len(founders.moves.person), MOVE)
+    for name in ("person", "origin", "destination"):
+        moves[name] = getattr(founders.moves, name)
+    moves["month"] = _months(founders.moves.time)
+    return Roster(people, unions, moves)
+
+
+def enrol(world: World, roster: Roster, founders: Genealogy, key: Key) -> None:
+    state = world.state
+    for name, records in roster._asdict().items():
+        # As bytes, because NumPy copies records one field at a time.
+        np.asarray(getattr(world, name))[: len(records)].view(np.uint8)[:] = records.view(np.uint8)
+        state[name] = len(records)
+    cohorts = np.arange(state.first_cohort, state.now + 1)
+    world.cohort_start[: len(cohorts)] = np.searchsorted(founders.people.birth, cohorts)
+    state.oldest = np.argmax(founders.alive) if founders.alive.any() else len(founders)
+    _give_keys(world.people, founders.people.id, key, founders.end)
+
+
+@kernel
+def _give_keys(people: NDArray[Any], ids: NDArray[np.int64], key: Key, start: int) -> None:
+    # With the month in the key, a run continued with the same seed does not reuse the draws
+    # that its founders are known to have survived.
+    key = derive(key, FOUNDER, start - LONG_AGO)
+    for row in range(len(ids)):
+        person = people[row]
+        person.key = derive(key, FOUNDER, ids[row])
+        if person.female and person.fmult == 0:
+            person.fmult = fmult_at(uniform(person.key, FMULT, 0))
+
+
+def genealogy_of(world: World, founders: Genealogy, extra: NDArray[np.float64] | None) -> Genealogy:
+    state = world.state
+    people = People(
+        _numbered(founders.people.id, state.people),
+        *(np.empty(state.people, column.dtype) for column in founders.people[1:]),
+    )
+    _copy_people(world.people, people)
+    unions = np.asarray(world.unions)[: state.unions]
+    moves = np.asarray(world.moves)[: state.moves]
+    if extra is not None:
+        extra = np.pad(extra, ((0, state.people - len(extra)), (0, 0)))
+    return Genealogy(
+        people,
+        founders.start,
+        int(state.now),
+        Unions(
+            _numbered(founders.unions.id, len(unions)),
+            unions["wife"].copy(),
+            unions["husband"].copy(),
+            _times(unions["start"]),
+            _times(unions["end"]),
+            unions["ending"].copy(),
+            unions["cohabiting"].copy(),
+        ),
+        Moves(
+            moves["person"].copy(),
+            _times(moves["month"]),
+            moves["origin"].copy(),
+            moves["destination"].copy(),
+        ),
+        extra,
+    )
+
+
+@kernel
+def _copy_people(records: NDArray[Any], people: People) -> None:
+    for row in range(len(people.id)):
+        person = records[row]
+        people.female[row], people.fmult[row] = person.female, person.fmult
+        people.birth[row] = person.birth
+        people.death[row] = np.inf if person.death == NEVER else person.death + MID_MONTH
+        people.mother[row], people.father[row] = person.mother, person.father
+        people.group[row], people.status[row] = person.group, person.status
+
+
+def _numbered(given: NDArray[np.int64], count: int) -> NDArray[np.int64]:
+    first = given.max(initial=0) + 1
+    return np.concatenate([given, np.arange(first, first + count - len(given))])
+
+
+def _months(times: NDArray[np.float64]) -> NDArray[np.int32]:
+    return np.floor(np.minimum(times, NEVER)).astype(np.int32)
+
+
+def _times(months: NDArray[np.int32]) -> NDArray[np.float64]:
+    return np.where(months == NEVER, np.inf, months + MID_MONTH)

@@ -1,0 +1,230 @@
+"""The state of one running replicate.
+
+What the hazard pass reads is kept in columns, so that it can use vector instructions. What events
+read is kept in one record a person, so that an event loads one cache line and not a dozen.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from engine.compiled import inlined
+from engine.model import MAX_AGE
+from engine.monthly.timetable import MAX_GAP, PERIOD, RISKS, WIDTH, Timetable
+
+NEVER = 2**30  # a month that is not reached
+LONG_AGO = -(2**30)
+
+# What a random number is for. The risks themselves take 0 to 5.
+FOUNDER, CHILD, SEX, FMULT, TURN, SPOUSE, SPOUSE_AT_BIRTH, FATHER, DESTINATION = range(8, 17)
+
+# The pools of candidates. The first two are indexed by `female`.
+GROOMS, BRIDES, FATHERS = range(3)
+POOLS = 3
+
+PERSON = np.dtype(
+    [
+        ("key", "u8"),
+        ("birth", "i4"),
+        ("death", "i4"),
+        ("mother", "i4"),
+        ("father", "i4"),
+        ("union", "i4"),  # the latest
+        ("last_child", "i4"),
+        ("last_birth", "i4"),
+        ("last_search", "i4"),  # the latest that found nobody
+        ("group_since", "i4"),
+        ("due_month", "i4"),
+        ("fmult", "f4"),
+        ("parity", "u2"),
+        ("union_events", "u2"),  # searches and divorces so far
+        ("moves", "u2"),
+        ("female", "u1"),
+        ("group", "u1"),
+        ("status", "u1"),
+        ("former_status", "u1"),  # before the present cohabitation
+        ("waiting", "u1"),
+        ("due_risk", "u1"),
+    ],
+    align=True,
+)
+UNION = np.dtype(
+    [
+        ("wife", "i4"),
+        ("husband", "i4"),
+        ("start", "i4"),
+        ("end", "i4"),
+        ("wife_previous", "i4"),
+        ("ending", "u1"),
+        ("cohabiting", "?"),
+    ],
+    align=True,
+)
+MOVE = np.dtype(
+    [("person", "i4"), ("month", "i4"), ("origin", "u1"), ("destination", "u1")], align=True
+)
+ENTRY = np.dtype([("person", "i4"), ("turn", "i4"), ("next", "i4")], align=True)
+# So many candidates from the cohort `first` on, in one plane of the market and not in another.
+SPAN = np.dtype([(name, "i8") for name in ("plane", "excluded", "first", "count")])
+
+_STATE_FIELDS = (
+    "people",  # rows in use
+    "unions",
+    "moves",
+    "entries",
+    "oldest",  # nobody in an earlier row is alive
+    "now",
+    "turn",  # of the person whose event is running
+    "period_start",
+    "period_end",
+    "bucket",
+    "bucket_bits",
+    "stretch",
+    "begun",  # the last stretch that was set up
+    "charged_table",  # what `charge` was last worked out for
+    "charged_months",
+    "charged_ages",
+    "first_cohort",  # the month of birth that the market's columns start from
+    "groups",
+    "active",  # a bit for each risk
+    "has_multipliers",
+    "is_started",
+    "hetfert",  # as the birth budgets assume it
+    "spans",
+    "stream",  # of random numbers for the search under way
+    "draws",
+)
+STATE = np.dtype([(name, "u8" if name == "stream" else "i8") for name in _STATE_FIELDS])
+BLOCK = 64  # people charged at a time: one bit of a word each
+
+
+class Capacity(NamedTuple):
+    people: int
+    unions: int
+    moves: int
+    entries: int
+
+
+class World(NamedTuple):
+    state: Any  # one STATE record
+    people: NDArray[Any]
+    unions: NDArray[Any]
+    moves: NDArray[Any]
+    # Risks, by (risk, person)
+    budget: NDArray[np.float64]  # hazard that the person can still take after this period
+    cursor: NDArray[np.int32]  # plus a month: the person's place in the table of hazards
+    multiplier: NDArray[np.float32]
+    charge: NDArray[np.float64]  # the table's hazards summed over one period
+    block: NDArray[np.float64]
+    # The calendar
+    buckets: NDArray[np.int32]
+    entries: NDArray[Any]
+    # The marriage market, by plane: a pool, for all groups or for one
+    members: NDArray[np.uint64]  # a bit a person
+    counts: NDArray[np.int32]  # by month of birth
+    cohort_start: NDArray[np.int32]
+    spans: NDArray[Any]
+    rejected: NDArray[np.int32]
+    scores: NDArray[np.float64]
+    gap_counts: NDArray[np.float64]  # (group, gap)
+    union_counts: NDArray[np.float64]  # by group
+    likely_gaps: NDArray[np.int64]  # (group, first and stop)
+    # The timetable
+    stretches: NDArray[Any]
+    cumulative: NDArray[np.float64]
+    class_rows: NDArray[np.int32]
+    exit_range: NDArray[np.int32]
+    exits: NDArray[Any]
+    gap_targets: NDArray[np.float64]
+
+
+@inlined
+def rules(world: World) -> Any:
+    return world.stretches[world.state.stretch]
+
+
+def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: range) -> World:
+    """Memory is only reserved here: the system supplies the pages that come to be used."""
+    state = np.zeros(1, STATE).view(np.recarray)[0]
+    state.now = state.period_start = state.period_end = months.start
+    state.first_cohort = months.start - MAX_AGE - 1
+    state.groups = groups
+    state.begun = -1
+    cohorts = months.stop - state.first_cohort + 1
+    gaps = 2 * MAX_GAP + 1
+    return World(
+        state=state,
+        counts=np.zeros((_planes(groups), cohorts), np.int32),
+        cohort_start=np.zeros(cohorts, np.int32),
+        spans=_records((groups + 1) * gaps, SPAN),
+        scores=np.empty((groups + 1) * gaps),
+        gap_counts=np.zeros((groups + 1, gaps)),
+        union_counts=np.zeros(groups + 1),
+        likely_gaps=np.zeros((groups + 1, 2), np.int64),
+        block=np.empty(BLOCK),
+        **_sized(capacity, groups),
+        **_timed(timetable),
+    )
+
+
+def with_timetable(world: World, timetable: Timetable) -> World:
+    world.state.stretch = 0
+    world.state.begun = -1
+    return world._replace(**_timed(timetable))
+
+
+def grown(world: World, capacity: Capacity) -> World:
+    larger = _sized(capacity, world.state.groups)
+    people = world.state.people
+    for name, used in (
+        ("people", people),
+        ("unions", world.state.unions),
+        ("moves", world.state.moves),
+        ("entries", world.state.entries),
+        ("buckets", PERIOD << world.state.bucket_bits),
+        ("members", world.members.shape[1]),
+    ):
+        larger[name][..., :used] = getattr(world, name)[..., :used]
+    for risk in range(RISKS):
+        if world.state.active >> risk & 1:
+            for name in ("budget", "cursor", "multiplier")[: 2 + world.state.has_multipliers]:
+                larger[name][risk, :people] = getattr(world, name)[risk, :people]
+    return world._replace(**larger)
+
+
+def _planes(groups: int) -> int:
+    return POOLS * (groups + 1)
+
+
+def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
+    people = capacity.people
+    return {
+        "people": _records(people, PERSON),
+        "unions": _records(capacity.unions, UNION),
+        "moves": _records(capacity.moves, MOVE),
+        "entries": _records(capacity.entries, ENTRY),
+        "buckets": np.empty(people + 2 * PERIOD, np.int32),
+        "budget": np.empty((RISKS, people)),
+        "cursor": np.empty((RISKS, people), np.int32),
+        "multiplier": np.empty((RISKS, people), np.float32),
+        "members": np.zeros((_planes(groups), people // 64 + 1), np.uint64),
+        "rejected": np.empty(people, np.int32),
+    }
+
+
+def _timed(timetable: Timetable) -> dict[str, Any]:
+    arrays: dict[str, Any] = timetable._asdict()
+    for name in ("stretches", "exits"):
+        arrays[name] = arrays[name].view(np.recarray)
+    # Zeros, because the dead are charged too, from rows that may no longer be worked out.
+    rows = int(timetable.stretches["rows"].max())
+    return {"charge": np.zeros(rows * WIDTH), **arrays}
+
+
+def _records(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Uninitialised records that start on a cache line."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).view(np.recarray)

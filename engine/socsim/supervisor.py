@@ -1,0 +1,252 @@
+"""Reads a supervisory (.sup) file, and all that it includes, into a study."""
+
+import subprocess
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike, fspath
+from typing import Literal
+
+import numpy as np
+
+from engine.inputs import InputError, InputFile, Inputs, Place, parse_whole, suggest
+from engine.model import MAX_AGE, MAX_MONTHS, SETTING_NAMES, Event, Segment, Settings, Study
+from engine.model.settings import bounded, parse_switch
+from engine.population import Genealogy
+from engine.socsim.draft import SegmentDraft
+from engine.socsim.population_reader import read_extra, read_files
+from engine.socsim.words import meaningful_lines, shell_command, words_of
+
+Execute = Literal["run", "skip"]
+
+MAX_INCLUDE_DEPTH = 32
+MAX_INCLUDES = 200_000
+
+_HOOK = "A Python hook, named in the sweep, can change rates between segments."
+_REFUSED = {
+    "birthtarget": _HOOK,
+    "transittarget": _HOOK,
+    "hhmigration": "Remove it; 'transit' blocks move people between groups one by one.",
+    "take_census": "Remove it; `kinsemble run` stores kin_count, kin_any and kin_loss by year.",
+    "hettrans": "A Python hook, named in the sweep, can set each person's transition multiplier.",
+    "firstyear": "Remove it, and set final_year in the sweep.",
+    **dict.fromkeys(("fix_epsilon", "random_epsilon", "lc_"), "A sweep's lee_carter replaces it."),
+    **dict.fromkeys(("end", "done"), "Remove it; a study ends with its last 'run'."),
+    **dict.fromkeys(("integer", "float", "double", "string"), "Remove it; .opox holds numbers."),
+}
+
+
+def read_study(
+    path: str | PathLike[str], *, execute: Execute | None = None, inputs: Inputs | None = None
+) -> Study:
+    """Read and check a SOCSIM study. An `InputError` lists everything wrong with it.
+
+    A study with `execute` lines needs `execute="run"` or `execute="skip"`.
+    """
+    inputs = inputs or Inputs()
+    return _Reader(inputs.read(fspath(path)), inputs, execute).read()
+
+
+class _Reader:
+    def __init__(self, sup: InputFile, inputs: Inputs, execute: Execute | None) -> None:
+        self._sup, self._inputs, self._execute = sup, inputs, execute
+        self._findings = inputs.findings
+        self._settings = Settings()
+        self._draft = SegmentDraft(self._findings)
+        self._segments: list[Segment] = []
+        self._declared: tuple[int, Place] | None = None
+        self._input_file: tuple[str, Place] | None = None
+        self._output_file: str | None = None
+        self._reads_extra, self._extra_columns = False, 0
+        self._founders: Genealogy | None = None
+        self._open_files: list[InputFile] = []
+        self._includes = self._commands = 0
+        self._directives: dict[str, Callable[[list[str], Place], None]] = {
+            "include": self._include,
+            "run": self._run,
+            "segments": self._declare_segments,
+            "duration": self._set_duration,
+            "write_output": self._set_write_output,
+            "input_file": self._set_input_file,
+            "output_file": self._set_output_file,
+            "read_xtra": self._set_read_extra,
+            "size_of_xtra": self._set_extra_columns,
+            "marriage_sample_size": self._ignore_sample_size,
+            "factor": lambda words, place: self._draft.add_factor(words, place),
+            "duration_specific": lambda w, place: self._draft.add_duration_specific(w, place),
+        }
+
+    def read(self) -> Study:
+        self._read_file(self._sup)
+        self._draft.close_block()
+        self._check_segments()
+        self._findings.raise_errors()
+        assert self._founders is not None
+        return Study(self._founders, tuple(self._segments), output_file=self._output_file)
+
+    def _read_file(self, file: InputFile) -> None:
+        text = file.text()
+        self._open_files.append(file)
+        for number, line in meaningful_lines(text):
+            if self._declared and len(self._segments) >= self._declared[0]:
+                self._findings.warn(
+                    f"'segments {self._declared[0]}' ends the study before this line, so the "
+                    "rest is not read.",
+                    Place(file.label, number),
+                    topic=("cut short", self._sup.key),
+                )
+                break
+            is_rate = line[0] in "0123456789.-+"
+            try:
+                if is_rate:
+                    self._draft.add_rate(words_of(line))
+                else:
+                    self._read_directive(line, Place(file.label, number))
+            except InputError as error:
+                self._findings.record(error, Place(file.label, number))
+                if not is_rate:
+                    self._draft.skip_rates(Place(file.label, number))
+        self._open_files.pop()
+
+    def _read_directive(self, line: str, place: Place) -> None:
+        is_command = line.split()[0].lower() == "execute"
+        first, *words = ["execute"] if is_command else words_of(line) or [line]
+        name = first.lower()
+        if name != "include":
+            self._draft.close_block()
+        if is_command:
+            self._run_command(shell_command(line), place)
+        elif name in self._directives:
+            self._directives[name](words, place)
+        elif name in list(Event):
+            self._draft.open_block([name, *words], place)
+        elif name in SETTING_NAMES:
+            self._settings = self._settings.changed(name, words)
+        elif cure := _REFUSED.get("lc_" if name.startswith("lc_") else name):
+            raise InputError(f"'{first}' is not supported. {cure}")
+        else:
+            known = [*self._directives, *Event, *SETTING_NAMES, "execute"]
+            cure = suggest(first, known, otherwise="A comment starts with '*' or '#'.")
+            raise InputError(f"'{first[:60]}' is not a directive. {cure}")
+
+    @property
+    def _edition(self) -> str:
+        return f"{self._sup.key}:{self._commands}" if self._commands else ""
+
+    def _include(self, words: list[str], _: Place) -> None:
+        file = self._inputs.read(_only(words, "include FILE"), self._sup, self._edition)
+        if any(file.data == outer.data for outer in self._open_files):
+            chain = " -> ".join(outer.label for outer in (*self._open_files, file))
+            raise InputError(f"the includes form a cycle: {chain}. Remove one of them.")
+        self._includes += 1
+        if len(self._open_files) > MAX_INCLUDE_DEPTH or self._includes > MAX_INCLUDES:
+            raise InputError(
+                f"includes may be nested {MAX_INCLUDE_DEPTH} deep and number {MAX_INCLUDES:,}, "
+                "and this one is over the limit. Join some of the files."
+            )
+        self._read_file(file)
+
+    def _run_command(self, command: str, _: Place) -> None:
+        if self._execute is None:
+            raise InputError(
+                f"'execute' would run this shell command: {command}\n  Pass `--execute run` to "
+                "run it, or `--execute skip` to pass over it."
+            )
+        if self._execute == "skip":
+            return
+        self._commands += 1
+        if self._sup.path is None:
+            return  # frozen inputs already hold what the command wrote
+        status = subprocess.run(command, shell=True, cwd=self._sup.path.parent).returncode
+        if status:
+            raise InputError(
+                f"the command failed with status {status}: {command}\n  Mend it, or pass "
+                "`--execute skip`."
+            )
+
+    def _run(self, words: list[str], place: Place) -> None:
+        if words:
+            self._findings.error("'run' stands alone on its line. Remove what follows.", place)
+        if self._settings.marriage_agedif_min > self._settings.marriage_agedif_max:
+            self._findings.error("marriage_agedif_min is above marriage_agedif_max. Swap them.", place)
+        self._segments.append(self._draft.finish(self._settings, place))
+        self._draft = SegmentDraft(self._findings)
+        if len(self._segments) == 1:
+            self._read_founders(place)
+
+    def _read_founders(self, run: Place) -> None:
+        if self._input_file is None:
+            raise InputError("there is no population. Add 'input_file STEM' before the first 'run'.")
+        stem, place = self._input_file
+        with self._findings.catching(place):
+            founders = read_files(stem, self._inputs, self._sup, self._edition)
+            _check_founders(founders, stem)
+            extra = np.zeros((len(founders), self._extra_columns)) if self._extra_columns else None
+            if self._reads_extra:
+                file = self._inputs.read(f"{stem}.opox", self._sup, self._edition)
+                extra = read_extra(file, founders, self._extra_columns)
+            self._founders = replace(founders, extra=extra)
+
+    def _check_segments(self) -> None:
+        whole = Place(self._sup.label)
+        if not self._segments:
+            self._findings.error("there is no 'run' line. End each segment with 'run'.", whole)
+        elif not self._draft.is_empty:
+            self._findings.warn("the last segment has no 'run' line, so it is not run.", whole)
+        elif self._declared and len(self._segments) < self._declared[0]:
+            self._findings.warn(
+                f"this declares {self._declared[0]} segments, but only {len(self._segments)} "
+                "end with 'run'. Those are run.",
+                self._declared[1],
+            )
+        if sum(segment.duration for segment in self._segments) > MAX_MONTHS:
+            self._findings.error(
+                f"the study is over the limit of {MAX_MONTHS // 12:,} years. Shorten it.", whole
+            )
+
+    def _declare_segments(self, words: list[str], place: Place) -> None:
+        count = bounded(parse_whole, 1)(_only(words, "segments NUMBER"), "segments")
+        self._declared = (count, place)
+
+    def _set_duration(self, words: list[str], _: Place) -> None:
+        self._draft.duration = 0  # so that a faulty duration is not also reported as missing
+        months = _only(words, "duration MONTHS")
+        self._draft.duration = bounded(parse_whole, 1, MAX_MONTHS)(months, "the duration")
+
+    def _set_write_output(self, words: list[str], _: Place) -> None:
+        self._draft.write_output = parse_switch(_only(words, "write_output 1"), "write_output")
+
+    def _set_input_file(self, words: list[str], place: Place) -> None:
+        stem = _only(words, "input_file STEM").removesuffix(".opop")
+        if self._segments and self._input_file and stem != self._input_file[0]:
+            raise InputError("input_file cannot change after the first 'run'. Remove this line.")
+        self._input_file = (stem, place)
+
+    def _set_output_file(self, words: list[str], _: Place) -> None:
+        self._output_file = _only(words, "output_file STEM")
+
+    def _set_read_extra(self, words: list[str], _: Place) -> None:
+        self._reads_extra = parse_switch(_only(words or ["1"], "read_xtra 1"), "read_xtra")
+
+    def _set_extra_columns(self, words: list[str], _: Place) -> None:
+        count = _only(words, "size_of_xtra NUMBER")
+        self._extra_columns = bounded(parse_whole, 0, 1000)(count, "size_of_xtra")
+
+    def _ignore_sample_size(self, words: list[str], _: Place) -> None:
+        parse_whole(_only(words, "marriage_sample_size NUMBER"), "marriage_sample_size")
+
+
+def _only(words: list[str], form: str) -> str:
+    if len(words) != 1 or not words[0]:
+        quotes = " Put double quotes around a name with blanks." * form.endswith(("FILE", "STEM"))
+        raise InputError(f"write this as '{form}'.{quotes}")
+    return words[0]
+
+
+def _check_founders(founders: Genealogy, stem: str) -> None:
+    too_old = founders.alive & (founders.end - founders.people.birth > MAX_AGE)
+    if too_old.any():
+        raise InputError(
+            f"person {founders.people.id[too_old][0]} in {stem}.opop is alive and over "
+            f"{MAX_AGE // 12} years old in month {founders.end}, which follows the latest date "
+            "in the files. Correct the dates."
+        )
