@@ -1,27 +1,18 @@
-"""Numba decorators, and a compilation cache that is safe on a shared cluster."""
+"""Compiled entry points, and a compilation cache that is safe on a shared cluster."""
 
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import cast
 
 import numba
-import numpy as np
 from llvmlite import binding
-from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from engine.compiled.routines import Function, WholeProgram
 
-# Compiled code never allocates, so it can do without Numba's reference counts, which would
-# cost an atomic operation for every array passed between functions.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-
-# In compiled code `int` keeps a narrow type narrow, and each width is compiled separately.
-as_int = cast("Callable[[Any], int]", np.int64)
 
 
 @cache
@@ -59,7 +50,10 @@ def _processor() -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    # Compiled code never allocates, so it can do without Numba's reference counts, which would
+    # cost an atomic operation for every array passed between functions.
+    options = {"_nrt": False, "nogil": True, "error_model": "numpy"}
+    compiled = numba.njit(pipeline_class=WholeProgram, **options)(function)
     if (folder := cache_folder()) and not numba.config.DISABLE_JIT:
         # The folder is read once, here, so the user's own Numba code keeps its own cache.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -68,14 +62,3 @@ def kernel(function: Function) -> Function:
         finally:
             numba.config.CACHE_DIR = theirs
     return cast("Function", compiled)
-
-
-def routine(function: Function) -> Function:
-    """Compile a function that only compiled code calls."""
-    return cast("Function", register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
-
-
-def inlined(function: Function) -> Function:
-    """A routine that is copied into its callers."""
-    options = {"forceinline": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast("Function", register_jitable(**options)(function))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.compiled.jit import inlined
+from engine.compiled.routines import inlined
 
 Key = Any  # a NumPy uint64
 

@@ -6,7 +6,7 @@ event is called off; the loop passes over people who are no longer due.
 
 import numpy as np
 
-from engine.compiled import as_int, inlined, routine
+from engine.compiled import inlined, routine
 from engine.compiled.random import Key, bits
 from engine.monthly.timetable import PERIOD
 from engine.monthly.world import LONG_AGO, TURN, World
@@ -18,7 +18,7 @@ _PEOPLE_PER_BUCKET = 512  # about one event to a bucket at ordinary rates
 
 @inlined
 def turn_in(month: int, key: Key) -> int:
-    return as_int(bits(key, TURN, month - LONG_AGO) >> np.uint64(64 - _TURN_BITS))
+    return int(np.int64(bits(key, TURN, month - LONG_AGO) >> np.uint64(64 - _TURN_BITS)))
 
 
 @inlined
@@ -65,4 +65,4 @@ def take_next(world: World) -> int:
     entry = world.entries[world.buckets[bucket]]
     world.buckets[bucket] = entry.next
     state.turn = entry.turn
-    return as_int(entry.person)
+    return int(entry.person)

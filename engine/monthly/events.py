@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from engine.compiled import as_int, inlined, routine
+from engine.compiled import inlined, routine
 from engine.compiled.random import derive, uniform
 from engine.model.multipliers import fmult_at, inherited_fmult
 from engine.model.settings import Inheritance
@@ -30,7 +30,6 @@ from engine.monthly.world import (
     SEX,
     SPOUSE_AT_BIRTH,
     World,
-    rules,
 )
 from engine.population import NOBODY, Status
 
@@ -47,9 +46,9 @@ def die(world: World, who: int) -> None:
 
 @routine
 def give_birth(world: World, who: int) -> None:
-    mother, settings = world.people[who], rules(world)
+    mother, settings = world.people[who], world.rules
     if settings.marriage_after_childbirth and not is_partnered(mother):
-        try_to_partner(world, who, SPOUSE_AT_BIRTH, as_int(mother.parity))
+        try_to_partner(world, who, SPOUSE_AT_BIRTH, mother.parity)
     father = NOBODY
     if is_partnered(mother):
         father = partner_of(world, mother)
@@ -57,13 +56,13 @@ def give_birth(world: World, who: int) -> None:
         father = find_father(world, who)
     mother.last_child, mother.last_birth = _add_child(world, who, father), world.state.now
     mother.parity += 1
-    draw_budget(world, who, BIRTH, as_int(mother.parity))
+    draw_budget(world, who, BIRTH, mother.parity)
     reassess(world, who, BIRTH)
 
 
 @inlined
 def _add_child(world: World, mother_row: int, father_row: int) -> int:
-    state, settings, mother = world.state, rules(world), world.people[mother_row]
+    state, settings, mother = world.state, world.rules, world.people[mother_row]
     who = state.people
     state.people += 1
     child = world.people[who]
@@ -84,21 +83,21 @@ def _add_child(world: World, mother_row: int, father_row: int) -> int:
     begin_risks(world, who)
     update_listing(world, who)
     schedule(world, who)
-    return as_int(who)
+    return int(who)
 
 
 @inlined
 def _inherited_group(world: World, child: Any) -> int:
-    rule = rules(world).child_inherits_group
+    rule = world.rules.child_inherits_group
     if rule > 0:
-        return as_int(rule)
+        return int(rule)
     from_father = (
         rule == Inheritance.FROM_FATHER.value
         or (rule == Inheritance.FROM_SAME_SEX_PARENT.value and not child.female)
         or (rule == Inheritance.FROM_OPPOSITE_SEX_PARENT.value and child.female != 0)
     )
     parent = child.father if from_father and child.father != NOBODY else child.mother
-    return as_int(world.people[parent].group)
+    return int(world.people[parent].group)
 
 
 @routine
@@ -113,7 +112,7 @@ def change_group(world: World, who: int) -> None:
     person.moves += 1
     update_listing(world, who)
     for risk in range(MOVE_BY_AGE, MOVE_BY_DURATION + 1):
-        redraw(world, who, risk, as_int(person.moves))
+        redraw(world, who, risk, person.moves)
     reassess(world, who, MOVE_BY_AGE)
 
 
@@ -129,7 +128,7 @@ def _exit_hazard(world: World, who: int, route: Any) -> float:
 def _destination(world: World, who: int) -> int:
     """As in SOCSIM, the lowest group wins among the moves that fall in one month."""
     person = world.people[who]
-    routes = world.exit_range[rules(world).class_map, person.group, person.female, person.status]
+    routes = world.exit_range[world.rules.class_map, person.group, person.female, person.status]
     total = 0.0
     for route in range(routes[0], routes[1]):
         total += _exit_hazard(world, who, world.exits[route])
@@ -140,4 +139,4 @@ def _destination(world: World, who: int) -> int:
         if left < 0:
             break
         route += 1
-    return as_int(world.exits[route].destination)
+    return int(world.exits[route].destination)

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.compiled import as_int, inlined, routine
+from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import lowest_bit, prefetch
 from engine.monthly.calendar import enter
 from engine.monthly.market import first_born_from
 from engine.monthly.risks import hazard_between, is_active, month_due
 from engine.monthly.timetable import BIRTH, PERIOD, RISKS, WIDTH
-from engine.monthly.world import BLOCK, World, rules
+from engine.monthly.world import BLOCK, World
 from engine.population import NOBODY
 
 
@@ -20,7 +20,7 @@ def charge_period(world: World) -> None:
     if is_active(world, BIRTH):
         _credit_birth_intervals(world)
     for risk in range(RISKS):
-        first_age, stop_age = rules(world).first_age[risk], rules(world).stop_age[risk]
+        first_age, stop_age = world.rules.first_age[risk], world.rules.stop_age[risk]
         if stop_age > first_age:
             # Rows are in order of birth, so the ages at risk are a range of rows.
             first = max(state.oldest, first_born_from(world, state.now - stop_age + 1))
@@ -30,7 +30,7 @@ def charge_period(world: World) -> None:
 
 @inlined
 def _sum_over_period(world: World) -> None:
-    state, table = world.state, rules(world).table
+    state, table = world.state, world.rules.table
     months = state.period_end - state.now
     ages = state.now - world.people[state.oldest].birth + 1
     is_current = state.charged_table == table and state.charged_months == months
@@ -38,7 +38,7 @@ def _sum_over_period(world: World) -> None:
         return
     ages = min(ages + 10 * PERIOD, WIDTH - PERIOD)
     state.charged_table, state.charged_months, state.charged_ages = table, months, ages
-    for row in range(0, rules(world).rows * WIDTH, WIDTH):
+    for row in range(0, world.rules.rows * WIDTH, WIDTH):
         cumulative, charge = world.cumulative[table + row :], world.charge[row:]
         later = cumulative[months:]
         for age in range(ages):
@@ -48,13 +48,13 @@ def _sum_over_period(world: World) -> None:
 @inlined
 def _credit_birth_intervals(world: World) -> None:
     """Give recent mothers in advance the months that the pass charges them wrongly."""
-    state, bint = world.state, rules(world).bint
+    state, bint = world.state, world.rules.bint
     for child in range(first_born_from(world, state.now - bint + 1), state.people):
         who = world.people[child].mother
         if who != NOBODY and who >= state.oldest and world.people[who].last_child == child:
             stop = min(world.people[child].birth + bint, state.period_end)
             world.budget[BIRTH, who] += hazard_between(
-                world, as_int(world.cursor[BIRTH, who]), state.now, stop
+                world, world.cursor[BIRTH, who], state.now, stop
             )
 
 
@@ -68,7 +68,7 @@ def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
         size = min(BLOCK, stop - start)
         cursors = cursor[start:]
         for offset in range(size):
-            block[offset] = charge[np.uint64(cursors[offset] + now)]
+            block[offset] = charge[cursors[offset] + now]
         overdrawn = subtract_and_mark(budget[start:], block, size)
         while overdrawn:
             overdrawn_rows[found] = who = start + lowest_bit(overdrawn)
@@ -94,7 +94,7 @@ def subtract_and_mark(
 @inlined
 def _enter_overdrawn(world: World, risk: int, count: int) -> None:
     for position in range(count):
-        who = as_int(world.rejected[position])
+        who = world.rejected[position]
         person, month = world.people[who], month_due(world, who, risk)
         if month < person.due_month:
             person.due_month, person.due_risk = month, risk

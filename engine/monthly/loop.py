@@ -3,7 +3,8 @@
 import numpy as np
 
 from engine.compiled import inlined, kernel, routine
-from engine.compiled.intrinsics import by_reference, lowest_bit
+from engine.compiled.columns import by_reference
+from engine.compiled.intrinsics import copy_record, lowest_bit
 from engine.monthly.calendar import END, clear_calendar, take_next
 from engine.monthly.events import change_group, die, give_birth
 from engine.monthly.hazard_pass import charge_period
@@ -11,7 +12,7 @@ from engine.monthly.market import ALL_GROUPS, plane_of, update_listing, withdraw
 from engine.monthly.risks import LEAST_MULTIPLIER, begin_risks, cursor_of, is_active
 from engine.monthly.timetable import BIRTH, DEATH, DIVORCE, MARRIAGE, PERIOD, RISKS
 from engine.monthly.unions import divorce, seek_marriage
-from engine.monthly.world import BRIDES, GROOMS, NEVER, World, rules
+from engine.monthly.world import BRIDES, GROOMS, NEVER, World
 
 ENTRIES_PER_EVENT = 4  # at most: the person, a partner, a child, and one to spare
 
@@ -20,6 +21,14 @@ ENTRIES_PER_EVENT = 4  # at most: the person, a partner, a child, and one to spa
 def advance(columns: World) -> bool:
     """Run to the end of the timetable. False means that an array must grow before going on."""
     world = by_reference(columns)
+    is_done = _run_stretches(world)
+    copy_record(columns.state, world.state)
+    copy_record(columns.rules, world.rules)
+    return is_done
+
+
+@inlined
+def _run_stretches(world: World) -> bool:
     state = world.state
     while state.stretch < len(world.stretches):
         if state.begun != state.stretch:
@@ -27,7 +36,7 @@ def advance(columns: World) -> bool:
         if state.now < state.period_end:
             if not _run_period(world):
                 return False
-        elif state.now == rules(world).end:
+        elif state.now == world.rules.end:
             state.stretch += 1
         elif not _begin_period(world):
             return False
@@ -36,16 +45,15 @@ def advance(columns: World) -> bool:
 
 @inlined
 def _begin_stretch(world: World) -> None:
-    state, settings = world.state, rules(world)
-    is_reclassified = state.begun < 0
-    if not is_reclassified:
-        before = world.stretches[state.begun]
-        is_reclassified = (
-            before.class_map != settings.class_map
-            or before.hetfert != settings.hetfert
-            or before.marriage_queues != settings.marriage_queues
-            or before.random_father != settings.random_father
-        )
+    state, before, settings = world.state, world.rules, world.stretches[world.state.stretch]
+    is_reclassified = (
+        state.begun < 0
+        or before.class_map != settings.class_map
+        or before.hetfert != settings.hetfert
+        or before.marriage_queues != settings.marriage_queues
+        or before.random_father != settings.random_father
+    )
+    copy_record(world.rules, settings)
     state.begun, state.charged_table = state.stretch, -1
     if is_reclassified:
         _reclassify_everybody(world)
@@ -63,7 +71,7 @@ def _begin_stretch(world: World) -> None:
 
 @routine
 def _reclassify_everybody(world: World) -> None:
-    state, settings = world.state, rules(world)
+    state, settings = world.state, world.rules
     for who in range(state.oldest, state.people):
         person = world.people[who]
         if person.death != NEVER:
@@ -105,7 +113,7 @@ def _begin_period(world: World) -> bool:
         state.oldest += 1
     if len(world.entries) < RISKS * (state.people - state.oldest):
         return False
-    state.period_start, state.period_end = state.now, min(state.now + PERIOD, rules(world).end)
+    state.period_start, state.period_end = state.now, min(state.now + PERIOD, world.rules.end)
     clear_calendar(world)
     if state.oldest < state.people:
         charge_period(world)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from engine.compiled import as_int, inlined, routine
+from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import count_bits, lowest_bit
-from engine.monthly.world import FATHERS, NEVER, World, rules
+from engine.monthly.world import FATHERS, NEVER, World
 from engine.population import Status
 
 ALL_GROUPS = 0
@@ -23,14 +23,14 @@ def first_born_from(world: World, month: int) -> int:
     """The first row born in that month or later."""
     state = world.state
     if month > state.now:
-        return as_int(state.people)
-    return as_int(world.cohort_start[max(month - state.first_cohort, 0)])
+        return int(state.people)
+    return int(world.cohort_start[max(month - state.first_cohort, 0)])
 
 
 @inlined
 def plane_of(world: World, pool: int, group: int) -> int:
     groups = world.state.groups
-    return as_int(pool * (groups + 1) + (group if groups > 1 else ALL_GROUPS))
+    return int(pool * (groups + 1) + (group if groups > 1 else ALL_GROUPS))
 
 
 @inlined
@@ -50,7 +50,7 @@ def set_listed(world: World, pool: int, who: int, listed: bool) -> None:
     if bool(world.members[plane, who >> 6] >> np.uint64(who & 63) & _ONE) != listed:
         _toggle(world, plane, who, 1 if listed else -1)
         if world.state.groups > 1:
-            _toggle(world, plane + as_int(world.people[who].group), who, 1 if listed else -1)
+            _toggle(world, plane + world.people[who].group, who, 1 if listed else -1)
 
 
 @inlined
@@ -58,17 +58,17 @@ def update_listing(world: World, who: int) -> None:
     """List the person in the pools that he or she now belongs to, and in no other."""
     person = world.people[who]
     is_living_man = (person.death == NEVER) & (not person.female)
-    if rules(world).marriage_queues == 1:
-        set_listed(world, as_int(person.female), who, is_living_man & (not is_partnered(person)))
+    if world.rules.marriage_queues == 1:
+        set_listed(world, person.female, who, is_living_man & (not is_partnered(person)))
     else:
-        set_listed(world, as_int(person.female), who, person.waiting != 0)
-    if rules(world).random_father:
+        set_listed(world, person.female, who, person.waiting != 0)
+    if world.rules.random_father:
         set_listed(world, FATHERS, who, is_living_man)
 
 
 @routine
 def withdraw(world: World, who: int) -> None:
-    set_listed(world, as_int(world.people[who].female), who, False)
+    set_listed(world, world.people[who].female, who, False)
     set_listed(world, FATHERS, who, False)
 
 
@@ -77,17 +77,17 @@ def count_in(world: World, plane: int, excluded: int, first: int, stop: int) -> 
     """How many candidates were born in the cohorts [first, stop)."""
     total = 0
     for cohort in range(first, stop):
-        total += world.counts[plane, np.uint64(cohort)]
+        total += world.counts[plane, cohort]
     if excluded != NO_PLANE:
         for cohort in range(first, stop):
-            total -= world.counts[excluded, np.uint64(cohort)]
+            total -= world.counts[excluded, cohort]
     return total
 
 
 @inlined
 def count_at(world: World, plane: int, excluded: int, cohort: int) -> int:
-    count = world.counts[plane, np.uint64(cohort)]
-    return as_int(count if excluded == NO_PLANE else count - world.counts[excluded, np.uint64(cohort)])
+    count = world.counts[plane, cohort]
+    return int(count if excluded == NO_PLANE else count - world.counts[excluded, cohort])
 
 
 @inlined
@@ -111,4 +111,4 @@ def candidate_at(world: World, plane: int, excluded: int, cohort: int, rank: int
         members = _word_at(world, plane, excluded, word)
     for _ in range(rank):
         members &= members - _ONE
-    return as_int((word << 6) + lowest_bit(members))
+    return int((word << 6) + lowest_bit(members))

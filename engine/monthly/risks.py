@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.compiled import as_int, inlined, routine
+from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import lowest_bit
 from engine.compiled.random import exponential
 from engine.model.rates import PARITIES
@@ -22,7 +22,7 @@ from engine.monthly.timetable import (
     RISKS,
     WIDTH,
 )
-from engine.monthly.world import NEVER, World, rules
+from engine.monthly.world import NEVER, World
 from engine.population import NOBODY
 
 # Multipliers divide the budget. The floor for death keeps a certain death certain.
@@ -38,8 +38,8 @@ def is_active(world: World, risk: int) -> bool:
 @inlined
 def row_of(world: World, person: Any, risk: int) -> int:
     parity = min(person.parity, PARITIES - 1)
-    class_map = rules(world).class_map
-    return as_int(
+    class_map = world.rules.class_map
+    return int(
         world.class_rows[class_map, person.group, person.female, person.status, parity, risk]
     )
 
@@ -52,19 +52,19 @@ def cursor_of(world: World, person: Any, risk: int) -> int:
         origin = world.unions[person.union].start
     elif risk == MOVE_BY_DURATION:
         origin = person.group_since
-    return as_int(row * WIDTH - origin)
+    return int(row * WIDTH - origin)
 
 
 @inlined
 def hazard_between(world: World, cursor: int, first: int, stop: int) -> float:
-    place = rules(world).table + cursor
-    return float(world.cumulative[np.uint64(place + stop)] - world.cumulative[np.uint64(place + first)])
+    place = world.rules.table + cursor
+    return float(world.cumulative[place + stop] - world.cumulative[place + first])
 
 
 @inlined
 def _remaining_hazard(world: World, person: Any, risk: int, cursor: int, first: int) -> float:
     if risk == BIRTH:
-        first = max(first, person.last_birth + rules(world).bint)
+        first = max(first, person.last_birth + world.rules.bint)
     elif risk == MARRIAGE:
         first = max(first, person.last_search + 1)
     stop = world.state.period_end
@@ -87,7 +87,7 @@ def draw_budget(world: World, who: int, risk: int, occurrence: int) -> None:
         world.budget[risk, who] = np.inf
         return
     multiplier = own_multiplier(world, who, risk)
-    if risk == BIRTH and rules(world).hetfert:
+    if risk == BIRTH and world.rules.hetfert:
         multiplier *= max(person.fmult, LEAST_MULTIPLIER)
     world.budget[risk, who] = exponential(person.key, risk, occurrence) / multiplier - (
         _remaining_hazard(world, person, risk, cursor, world.state.now)
@@ -105,7 +105,7 @@ def begin_risks(world: World, who: int) -> None:
         for risk in range(RISKS):
             world.multiplier[risk, who] = 1.0
     draw_budget(world, who, DEATH, 0)
-    draw_budget(world, who, BIRTH, as_int(world.people[who].parity))
+    draw_budget(world, who, BIRTH, world.people[who].parity)
     if world.state.active >> MARRIAGE:
         for risk in range(MARRIAGE, RISKS):
             redraw(world, who, risk, 0)
@@ -124,13 +124,13 @@ def end_risks(world: World, who: int) -> None:
 def month_due(world: World, who: int, risk: int) -> int:
     """The month in which an overdrawn budget runs out."""
     state = world.state
-    place = rules(world).table + world.cursor[risk, who]
-    limit = world.cumulative[np.uint64(place + state.period_end)] + world.budget[risk, who]
+    place = world.rules.table + world.cursor[risk, who]
+    limit = world.cumulative[place + state.period_end] + world.budget[risk, who]
     month = state.now
     # Counting, where a search would branch unpredictably.
     for stop in range(state.now + 1, state.period_end):
-        month += world.cumulative[np.uint64(place + stop)] < limit
-    return as_int(month)
+        month += world.cumulative[place + stop] < limit
+    return int(month)
 
 
 @routine
@@ -159,12 +159,12 @@ def reassess(world: World, who: int, survived: int) -> None:
     risks anew from the month of an event, so these come round a second time.
     """
     person, now = world.people[who], world.state.now
-    survived = survived if rules(world).repeats_month else 0
+    survived = survived if world.rules.repeats_month else 0
     active = world.state.active
     while active:
         risk = lowest_bit(active)
         active &= active - 1
-        old, new = as_int(world.cursor[risk, who]), cursor_of(world, person, risk)
+        old, new = world.cursor[risk, who], cursor_of(world, person, risk)
         if new != old or risk < survived:
             refund = _remaining_hazard(world, person, risk, old, now + (risk < survived))
             world.budget[risk, who] += refund - _remaining_hazard(world, person, risk, new, now)

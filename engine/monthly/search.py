@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.compiled import as_int, inlined, routine
+from engine.compiled import inlined, routine
 from engine.compiled.random import derive, uniform
 from engine.monthly.market import (
     ALL_GROUPS,
@@ -21,7 +21,7 @@ from engine.monthly.market import (
     set_listed,
 )
 from engine.monthly.timetable import MAX_GAP
-from engine.monthly.world import FATHER, FATHERS, World, rules
+from engine.monthly.world import FATHER, FATHERS, World
 from engine.population import NOBODY
 
 _GAPS = 2 * MAX_GAP + 1
@@ -42,10 +42,10 @@ class Search(NamedTuple):
 
 @routine
 def find_spouse(world: World, who: int, purpose: int, occurrence: int) -> int:
-    search = _begin(world, who, 1 - as_int(world.people[who].female), purpose, occurrence)
+    search = _begin(world, who, 1 - world.people[who].female, purpose, occurrence)
     if search.first >= search.stop:
         return NOBODY
-    if not rules(world).by_distribution:
+    if not world.rules.by_distribution:
         return _best_by_preference(world, search)
     found = _best_by_distribution(world, search, True)
     return found if found != NOBODY else _best_by_distribution(world, search, False)
@@ -53,7 +53,7 @@ def find_spouse(world: World, who: int, purpose: int, occurrence: int) -> int:
 
 @routine
 def find_father(world: World, mother: int) -> int:
-    search = _begin(world, mother, FATHERS, FATHER, as_int(world.people[mother].parity))
+    search = _begin(world, mother, FATHERS, FATHER, world.people[mother].parity)
     _add_span(world, search.plane, search.excluded, search.first, search.stop)
     return _draw_allowed(world, search)
 
@@ -68,15 +68,15 @@ def draw(world: World) -> float:
 @inlined
 def gap_in_years(bride: Any, groom: Any) -> int:
     months = bride.birth - groom.birth
-    return as_int(months // 12 if months >= 0 else -(-months // 12))
+    return int(months // 12 if months >= 0 else -(-months // 12))
 
 
 @inlined
 def _begin(world: World, who: int, pool: int, purpose: int, occurrence: int) -> Search:
-    state, person, settings = world.state, world.people[who], rules(world)
+    state, person, settings = world.state, world.people[who], world.rules
     state.stream, state.draws, state.spans = derive(person.key, purpose, occurrence), 0, 0
     youngest_groom = state.now - math.ceil(12 * settings.random_father_min_age)
-    first, last = as_int(world.people[state.oldest].birth), state.now
+    first, last = int(world.people[state.oldest].birth), state.now
     if person.female:
         last = youngest_groom
     elif person.birth > youngest_groom:
@@ -88,9 +88,9 @@ def _begin(world: World, who: int, pool: int, purpose: int, occurrence: int) -> 
         first, last = max(first, min(narrowest, widest)), min(last, max(narrowest, widest))
     plane, excluded = plane_of(world, pool, ALL_GROUPS), NO_PLANE
     if settings.endogamy == 1:
-        plane = plane_of(world, pool, as_int(person.group))
+        plane = plane_of(world, pool, person.group)
     elif settings.endogamy == -1:
-        excluded = plane_of(world, pool, as_int(person.group))
+        excluded = plane_of(world, pool, person.group)
     zero = state.first_cohort
     first, stop, cohort = first - zero, last + 1 - zero, person.birth - zero
     return Search(who, pool, plane, excluded, first, stop, cohort, direction)
@@ -99,7 +99,7 @@ def _begin(world: World, who: int, pool: int, purpose: int, occurrence: int) -> 
 @routine
 def _best_by_preference(world: World, search: Search) -> int:
     """Walk outward from the ideal month of birth, on whichever side is now nearer."""
-    settings = rules(world)
+    settings = world.rules
     ideal = search.cohort + search.direction * settings.marriage_peak_age
     ratio = settings.marriage_slope_ratio
     late_weight, early_weight = (1.0, ratio) if search.direction == 1 else (ratio, 1.0)
@@ -150,9 +150,9 @@ def _cohorts_at_gap(search: Search, gap: int) -> tuple[int, int]:
 @routine
 def _best_by_distribution(world: World, search: Search, likely: bool) -> int:
     """Search the gaps that have a target, or else all the others, which score below them."""
-    searcher, scores, endogamy = world.people[search.searcher], world.scores, rules(world).endogamy
+    searcher, scores, endogamy = world.people[search.searcher], world.scores, world.rules.endogamy
     # The score goes by the bride's group, so a man weighs each group's brides apart.
-    first_group, stop_group = as_int(searcher.group), as_int(searcher.group) + 1
+    first_group, stop_group = searcher.group, searcher.group + 1
     by_group = not searcher.female and endogamy != 1
     if by_group:
         first_group, stop_group = 1, world.state.groups + 1
@@ -164,7 +164,7 @@ def _best_by_distribution(world: World, search: Search, likely: bool) -> int:
     tiers = (stop_group - first_group) * width
     for group in range(first_group, stop_group):
         own = scores[(group - first_group) * width :]
-        targets = world.gap_targets[rules(world).gap_target, group, low:]
+        targets = world.gap_targets[world.rules.gap_target, group, low:]
         counts, per_union = world.gap_counts[group, low:], 1 / (1 + world.union_counts[group])
         is_barred = by_group and endogamy == -1 and group == searcher.group
         for gap in range(width):
@@ -213,7 +213,7 @@ def _draw_allowed(world: World, search: Search) -> int:
         total += world.spans[position].count
     found, rejected = NOBODY, 0
     while rejected < total:
-        rank, position = as_int(draw(world) * (total - rejected)), 0
+        rank, position = int(draw(world) * (total - rejected)), 0
         while rank >= world.spans[position].count:
             rank -= world.spans[position].count
             position += 1
@@ -227,14 +227,14 @@ def _draw_allowed(world: World, search: Search) -> int:
         rejected += 1
         span.count -= 1
     for position in range(rejected):
-        set_listed(world, search.pool, as_int(world.rejected[position]), True)
+        set_listed(world, search.pool, world.rejected[position], True)
     world.state.spans = 0
     return found
 
 
 @inlined
 def _is_allowed(world: World, searcher: int, candidate: int) -> bool:
-    people, endogamy = world.people, rules(world).endogamy
+    people, endogamy = world.people, world.rules.endogamy
     if endogamy != 0:
         is_disfavoured = (people[searcher].group == people[candidate].group) == (endogamy < 0)
         if is_disfavoured and draw(world) < abs(endogamy):
@@ -264,4 +264,4 @@ def _parents(world: World, who: int) -> tuple[Any, Any]:
 def _lineage(world: World, who: int) -> tuple[Any, ...]:
     """The person is part of it, so that nobody marries a parent or a grandparent."""
     mother, father = _parents(world, who)
-    return (np.int32(who), mother, father) + _parents(world, as_int(mother)) + _parents(world, as_int(father))  # noqa: RUF005
+    return (np.int32(who), mother, father) + _parents(world, mother) + _parents(world, father)  # noqa: RUF005

@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from engine.compiled import as_int, inlined, routine
+from engine.compiled import inlined, routine
 from engine.monthly.market import is_partnered, update_listing
 from engine.monthly.risks import hazard_between, reassess, reassess_partner, redraw, row_of
 from engine.monthly.search import draw, find_spouse, gap_in_years
 from engine.monthly.timetable import COHABITATION, DIVORCE, MARRIAGE, MAX_GAP, WIDTH
-from engine.monthly.world import NEVER, SPOUSE, World, rules
+from engine.monthly.world import NEVER, SPOUSE, World
 from engine.population import NOBODY, Ending, Status
 
 
 @inlined
 def partner_of(world: World, person: Any) -> int:
     union = world.unions[person.union]
-    return as_int(union.husband if person.female else union.wife)
+    return int(union.husband if person.female else union.wife)
 
 
 @routine
@@ -25,12 +25,12 @@ def seek_marriage(world: World, who: int) -> None:
         cohabitation = world.unions[person.union]
         cohabitation.end, cohabitation.ending = world.state.now, Ending.MARRIAGE.value
         _unite(world, who, partner_of(world, person), False)
-    elif not try_to_partner(world, who, SPOUSE, as_int(person.union_events)):
+    elif not try_to_partner(world, who, SPOUSE, person.union_events):
         # A second search in the same month would meet the same candidates.
         person.last_search = world.state.now
-        person.waiting = rules(world).marriage_queues == 2
+        person.waiting = world.rules.marriage_queues == 2
         update_listing(world, who)
-    redraw(world, who, MARRIAGE, as_int(person.union_events))
+    redraw(world, who, MARRIAGE, person.union_events)
     reassess(world, who, MARRIAGE)
 
 
@@ -80,7 +80,7 @@ def divorce(world: World, who: int) -> None:
     person.status = _status_after(person, False)
     person.union_events += 1
     update_listing(world, who)
-    redraw(world, who, DIVORCE, as_int(person.union_events))
+    redraw(world, who, DIVORCE, person.union_events)
     reassess(world, who, DIVORCE)
 
 
@@ -101,5 +101,5 @@ def leave_partner(world: World, who: int, by_death: bool) -> None:
 @inlined
 def _status_after(person: Any, by_death: bool) -> int:
     if person.status == Status.COHABITING.value:
-        return as_int(person.former_status)
+        return int(person.former_status)
     return Status.WIDOWED.value if by_death else Status.DIVORCED.value

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from engine.compiled import inlined
 from engine.model import MAX_AGE
-from engine.monthly.timetable import MAX_GAP, PERIOD, RISKS, WIDTH, Timetable
+from engine.monthly.timetable import MAX_GAP, PERIOD, RISKS, RULES, WIDTH, Timetable
 
 NEVER = 2**30  # a month that is not reached
 LONG_AGO = -(2**30)
@@ -108,6 +107,7 @@ class Capacity(NamedTuple):
 
 class World(NamedTuple):
     state: Any  # one STATE record
+    rules: Any  # the present stretch's RULES record
     people: NDArray[Any]
     unions: NDArray[Any]
     moves: NDArray[Any]
@@ -139,11 +139,6 @@ class World(NamedTuple):
     gap_targets: NDArray[np.float64]
 
 
-@inlined
-def rules(world: World) -> Any:
-    return world.stretches[world.state.stretch]
-
-
 def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: range) -> World:
     """Memory is only reserved here: the system supplies the pages that come to be used."""
     state = np.zeros(1, STATE).view(np.recarray)[0]
@@ -155,6 +150,7 @@ def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: ran
     gaps = 2 * MAX_GAP + 1
     return World(
         state=state,
+        rules=np.zeros(1, RULES).view(np.recarray)[0],
         counts=np.zeros((_planes(groups), cohorts), np.int32),
         cohort_start=np.zeros(cohorts, np.int32),
         spans=_records((groups + 1) * gaps, SPAN),
