@@ -1,7 +1,10 @@
 """The demographic model of a study: settings, rate blocks, segments, and their hazards."""
 
+from engine.model.advice import advise
 from engine.model.defaults import sources
 from engine.model.hazards import Hazards, Stretch, hazards, stretches
+from engine.model.implied import fertility_by_age, implied_rates
+from engine.model.life_table import life_expectancy_of, years_lived
 from engine.model.rates import Block, Event, RateClass
 from engine.model.settings import BY_GROUP, MAX_AGE, MAX_GROUPS, SETTING_NAMES, Settings
 from engine.model.study import MAX_MONTHS, Scale, Segment, Study
@@ -21,7 +24,12 @@ __all__ = [
     "Settings",
     "Stretch",
     "Study",
+    "advise",
+    "fertility_by_age",
     "hazards",
+    "implied_rates",
+    "life_expectancy_of",
     "sources",
     "stretches",
+    "years_lived",
 ]

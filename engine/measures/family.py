@@ -1,0 +1,131 @@
+"""Marriage, divorce, marital status and completed parity."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.measures.lexis import in_age_groups
+from engine.measures.spells import Spells, changing
+from engine.measures.subject import SEXES, Subject
+from engine.measures.variables import Values, Variable, ratio
+from engine.population import NOBODY, Ending, Genealogy, Status
+
+COMPLETED_AT = 50  # years
+PARITY_CLASSES = 11  # the last is open
+
+_BY_AGE_GROUP = ("year", "age_group", "sex")
+PARITY = [
+    Variable("completed_parity", ("cohort",), "children of women aged 50", "births per woman"),
+    Variable("parity_share", ("cohort", "parity"), "women aged 50 by number of children", "share"),
+]
+MARRIAGE = [
+    Variable(
+        "population_by_status", (*_BY_AGE_GROUP, "status"), "mid-year marital status", "persons"
+    ),
+    Variable(
+        "exposure_by_status", (*_BY_AGE_GROUP, "status"), "time in each status", "person-years"
+    ),
+    Variable("marriages", _BY_AGE_GROUP, "persons who marry", "persons"),
+    Variable("divorces", _BY_AGE_GROUP, "persons who divorce", "persons"),
+    Variable("marriage_rate", _BY_AGE_GROUP, "marriage rate", "marriages per unmarried person-year"),
+    Variable("divorce_rate", _BY_AGE_GROUP, "divorce rate", "divorces per married person-year"),
+    Variable("mean_age_first_marriage", ("year", "sex"), "mean age at first marriage", "years"),
+]
+
+_YOUNGEST_MOTHER = 15 * 12
+
+
+def parity(subject: Subject) -> Values:
+    """Of the women who turn 50 in each year, leaving out founders who arrived as adults."""
+    genealogy, people, frame = subject.genealogy, subject.genealogy.people, subject.frame
+    completed = people.birth + 12 * COMPLETED_AT
+    women = np.flatnonzero(
+        people.female
+        & (people.death > completed)
+        & ((people.mother != NOBODY) | (people.birth + _YOUNGEST_MOTHER >= genealogy.start))
+    )
+    children = np.bincount(people.mother[people.mother != NOBODY], minlength=len(genealogy))[women]
+    time = subject.membership.only_members(women, completed[women])
+    year = np.floor((time - frame.start) / 12) if frame.by_period else np.where(time < np.inf, 0, -1)
+    inside = (year >= 0) & (year < frame.years)
+    year, children = year[inside].astype(int), children[inside]
+    cell = year * PARITY_CLASSES + np.minimum(children, PARITY_CLASSES - 1)
+    counts = np.bincount(cell, minlength=frame.years * PARITY_CLASSES).reshape(frame.years, -1)
+    return {
+        "completed_parity": ratio(np.bincount(year, children, frame.years), counts.sum(axis=1)),
+        "parity_share": ratio(counts, counts.sum(axis=1, keepdims=True)),
+    }
+
+
+def marriage(subject: Subject) -> Values:
+    people, unions = subject.genealogy.people, subject.genealogy.unions
+    spells = subject.membership.clip(status_spells(subject.genealogy))
+    state = subject.sex[spells.person] * len(Status) + spells.state - Status.SINGLE
+    exposure, heads = (
+        in_age_groups(table, subject.age_groups).reshape(len(table), -1, len(SEXES), len(Status))
+        for table in subject.tally(spells._replace(state=state), len(SEXES) * len(Status))
+    )
+    married_years = exposure[..., Status.MARRIED - Status.SINGLE]
+
+    def of_both(rows: NDArray[np.intp], time: NDArray[np.float64]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+        return np.concatenate([unions.wife[rows], unions.husband[rows]]), np.tile(time[rows], 2)
+
+    spouse, wedding = of_both(np.flatnonzero(~unions.cohabiting), unions.start)
+    marriages = in_age_groups(subject.events(spouse, wedding), subject.age_groups)
+    divorced = of_both(np.flatnonzero(unions.ending == Ending.DIVORCE), unions.end)
+    divorces = in_age_groups(subject.events(*divorced), subject.age_groups)
+
+    first_wedding = np.full(len(people.id), np.inf)
+    np.minimum.at(first_wedding, spouse, wedding)
+    newlywed = np.flatnonzero(first_wedding < np.inf)
+    first_wedding = first_wedding[newlywed]
+    ages = (first_wedding - people.birth[newlywed]) / 12
+    return {
+        "population_by_status": heads,
+        "exposure_by_status": exposure,
+        "marriages": marriages,
+        "divorces": divorces,
+        "marriage_rate": ratio(marriages, exposure.sum(axis=-1) - married_years),
+        "divorce_rate": ratio(divorces, married_years),
+        "mean_age_first_marriage": ratio(
+            subject.events(newlywed, first_wedding, ages).sum(axis=1),
+            subject.events(newlywed, first_wedding).sum(axis=1),
+        ),
+    }
+
+
+def status_spells(genealogy: Genealogy) -> Spells:
+    """Lives cut at each change of marital status, which is the state."""
+    people, unions = genealogy.people, genealogy.unions
+    person = np.column_stack([unions.wife, unions.husband]).ravel()
+    start, end, ending, cohabiting = (
+        np.repeat(column, 2) for column in (unions.start, unions.end, unions.ending, unions.cohabiting)
+    )
+    # A founder may be divorced or widowed with no union on record.
+    first = np.where(people.status >= Status.MARRIED, Status.SINGLE, people.status)
+    first[person[~cohabiting]] = Status.SINGLE
+    after = np.where(ending == Ending.DIVORCE, Status.DIVORCED, Status.WIDOWED)
+    if cohabiting.any():
+        after = _statuses_after_cohabitation(person, after, cohabiting, first)
+    during = np.where(cohabiting, Status.COHABITING, Status.MARRIED)
+    return changing(
+        genealogy,
+        first,
+        np.repeat(person, 2),
+        np.column_stack([start, end]).ravel(),
+        np.column_stack([during, after]).ravel(),
+    )
+
+
+def _statuses_after_cohabitation(
+    person: NDArray[np.int32],
+    after: NDArray[np.int64],
+    cohabiting: NDArray[np.bool_],
+    first: NDArray[np.int64],
+) -> NDArray[np.int64]:
+    """Partners return to the status that their last marriage left them in."""
+    order = np.argsort(person, kind="stable")
+    last_marriage = order[np.maximum.accumulate(np.where(cohabiting[order], 0, np.arange(len(order))))]
+    is_own = (person[last_marriage] == person[order]) & ~cohabiting[last_marriage]
+    statuses = np.empty_like(after)
+    statuses[order] = np.where(is_own, after[last_marriage], first[person[order]])
+    return statuses

@@ -1,0 +1,52 @@
+"""What a measure is taken of."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.measures.lexis import Frame, Tally, count_events, tally
+from engine.measures.spells import Membership, Spells, lives
+from engine.population import Genealogy
+
+SEXES = ("female", "male")
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A genealogy, or a part of it, seen through a frame."""
+
+    genealogy: Genealogy
+    frame: Frame
+    age_groups: tuple[int, ...]
+    membership: Membership = field(default_factory=Membership)
+
+    @cached_property
+    def sex(self) -> NDArray[np.int64]:
+        """Everybody's position in SEXES."""
+        return (~self.genealogy.people.female).astype(np.int64)
+
+    @cached_property
+    def lives(self) -> Spells:
+        """The members' time as members, with their sex as the state."""
+        return self.membership.clip(lives(self.genealogy)._replace(state=self.sex))
+
+    @cached_property
+    def by_sex(self) -> Tally:
+        return self.tally(self.lives, len(SEXES))
+
+    def tally(self, spells: Spells, states: int) -> Tally:
+        return tally(self.frame, spells, self.genealogy.people.birth, states)
+
+    def events(
+        self,
+        person: NDArray[Any],
+        time: NDArray[np.float64],
+        weights: NDArray[np.float64] | None = None,
+    ) -> NDArray[np.float64]:
+        """Members' events by (year, age, sex)."""
+        time = self.membership.only_members(person, time)
+        born = self.genealogy.people.birth[person]
+        return count_events(self.frame, time, born, self.sex[person], len(SEXES), weights)

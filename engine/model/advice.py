@@ -1,0 +1,98 @@
+"""Warnings about input that runs, but probably does not mean what its author thinks."""
+
+from engine.inputs import Findings
+from engine.model.defaults import sources
+from engine.model.rates import Event, RateClass
+from engine.model.study import Segment, Study
+from engine.population import Status
+
+_HIGHEST_PLAUSIBLE_TFR = 15
+_OLD_AGE = 85 * 12
+_HIGHEST_PLAUSIBLE_OLD_AGE_DEATHS = 0.05  # a month; 46% a year
+_HIGHEST_PLAUSIBLE_MONTHLY = {Event.MARRIAGE: 0.1, Event.DIVORCE: 0.015}
+_DIVIDE = "SOCSIM's rates are monthly; if these are annual, divide them by 12."
+
+
+def advise(study: Study, findings: Findings) -> None:
+    seen = set()
+    for segment in study.segments:
+        _check_magnitudes(segment, findings)
+        if (shape := (frozenset(segment.blocks), segment.settings)) not in seen:
+            seen.add(shape)
+            _check_missing(study, segment, findings)
+            _check_defaults(study, segment, findings)
+
+
+def _check_magnitudes(segment: Segment, findings: Findings) -> None:
+    for people, block in segment.blocks.items():
+        values, fault = block.by_month(), None
+        if people.event == Event.BIRTH and values.sum() > _HIGHEST_PLAUSIBLE_TFR:
+            fault = f"implies {values.sum():.0f} births a woman"
+        elif people.event == Event.DEATH and 1 > values[_OLD_AGE] > _HIGHEST_PLAUSIBLE_OLD_AGE_DEATHS:
+            fault = f"kills {1 - (1 - values[_OLD_AGE]) ** 12:.0%} of those aged 85 each year"
+        elif values.max() > _HIGHEST_PLAUSIBLE_MONTHLY.get(people.event, 1):
+            fault = f"reaches {1 - (1 - values.max()) ** 12:.0%} a year"
+        if fault:
+            findings.warn(f"'{people}' {fault}. {_DIVIDE}", block.place, topic=("size", people.event))
+
+
+def _check_missing(study: Study, segment: Segment, findings: Findings) -> None:
+    served = sources(frozenset(segment.blocks), study.groups)
+    for female, who in ((True, "women"), (False, "men")):
+        if (people := RateClass(Event.DEATH, 1, female)) not in served:
+            findings.warn(
+                f"there are no death rates for single {who} in group 1, so they live to 200. "
+                f"Add a block '{people}'.",
+                segment.place,
+                topic=people,
+            )
+    events = {people.event for people in segment.blocks}
+    has_unions = Event.MARRIAGE in events or segment.settings.marriage_after_childbirth
+    wives = RateClass(Event.BIRTH, 1, True, Status.MARRIED)
+    if has_unions and Event.BIRTH in events and wives not in served:
+        findings.warn(
+            f"women marry, but wives have no birth rates, so they bear no children. Add '{wives}'.",
+            segment.place,
+            topic=wives,
+        )
+    searchers = {people.female for people in segment.blocks if people.event == Event.MARRIAGE}
+    if segment.settings.marriage_queues == 2 and searchers == {True}:
+        findings.warn(
+            "with two marriage queues, nobody marries unless men have marriage rates too. "
+            "Add them, or set 'marriage_queues 1'.",
+            segment.place,
+            topic="no grooms",
+        )
+    for event, outcome in ((Event.DIVORCE, "separate"), (Event.MARRIAGE, "marry")):
+        has_rates = any(p.event == event and p.status == Status.COHABITING for p in segment.blocks)
+        if Event.COHABITATION in events and not has_rates:
+            findings.warn(
+                f"cohabitants never {outcome}: they take no other status's {event} rates. "
+                f"If they should, add '{event} 1 F cohabiting'.",
+                segment.place,
+                topic=("cohabitants", event),
+            )
+
+
+def _check_defaults(study: Study, segment: Segment, findings: Findings) -> None:
+    served = sources(frozenset(segment.blocks), study.groups)
+    own = {(p.event, p.group, p.female): block for p, block in segment.blocks.items()}
+    for people, source in served.items():
+        block = own.get((people.event, people.group, people.female))
+        is_common = people.status in (Status.SINGLE, Status.MARRIED)
+        if block and is_common and source.block.group != people.group:
+            findings.warn(
+                f"group {people.group} has some {people.event} rates of its own, but '{people}' "
+                f"takes '{source.block}'. A class missing in a group takes the same class of the "
+                "group below, so give each status and parity that should differ.",
+                block.place,
+                topic=("group defaults", people.event),
+            )
+        by_parity = source.block._replace(parity=1) in segment.blocks and people.parity == 1
+        if by_parity and source.block.status != people.status and source.block.parity == 0:
+            findings.warn(
+                f"{people.status.name.lower()} women of every parity take '{source.block}', and "
+                "not its rates for higher parities. Give them blocks of their own if they should.",
+                segment.blocks[source.block].place,
+                topic="parity defaults",
+            )
