@@ -54,7 +54,7 @@ register_model(_Column)(ArrayModel)
 lower_cast(_Column, types.Array)(lambda context, builder, source, target, value: value)
 
 
-@register_model(Reference)  # type: ignore[untyped-decorator]
+@register_model(Reference)
 class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, reference: Reference) -> None:
         members = [
@@ -99,7 +99,11 @@ def _index_unsigned(operation: Any) -> None:
     def call(context: Any, builder: Any, given: Any, values: Any) -> Any:
         column, index, *rest = given.args
         is_tuple = isinstance(index, types.BaseTuple)
-        parts = [types.uintp if isinstance(part, types.Integer) else part for part in index] if is_tuple else []
+        parts = (
+            [types.uintp if isinstance(part, types.Integer) else part for part in index]
+            if is_tuple
+            else []
+        )
         unsigned = types.Tuple(parts) if is_tuple else types.uintp
         plain = signature(given.return_type, column.array, unsigned, *rest)
         cast = context.cast(builder, values[1], index, unsigned)

@@ -14,7 +14,6 @@ from platformdirs import user_cache_path
 from engine.compiled.routines import Function, WholeProgram
 
 
-
 @cache
 def source_digest() -> str:
     """Changes whenever any of the engine's source does."""

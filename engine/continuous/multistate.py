@@ -72,7 +72,9 @@ class Multistate:
         room = 4 * len(cohort.state)
         while True:
             histories = Histories(*(np.empty(room, dtype) for dtype in (int, float, int, int)))
-            count = _live(self._leaving, self.rates, cohort, replicate_key(seed, replicate), histories)
+            count = _live(
+                self._leaving, self.rates, cohort, replicate_key(seed, replicate), histories
+            )
             if count <= room:
                 return Histories(*(column[:count] for column in histories))  # type: ignore[arg-type]
             if count > MAX_TRANSITIONS:
@@ -89,7 +91,9 @@ def _transition_rates(given: ArrayLike, ages: int, states: tuple[str, ...]) -> N
     try:
         matrices = np.array(given, float).reshape(ages, size, size)
     except ValueError:
-        raise InputError(f"the rates must be {ages} matrices of {size} by {size} numbers.") from None
+        raise InputError(
+            f"the rates must be {ages} matrices of {size} by {size} numbers."
+        ) from None
     if not np.isfinite(matrices).all():
         raise InputError("the rate matrix has a missing or infinite value. Give every rate.")
     rates = matrices * ~np.eye(size, dtype=bool)
@@ -115,10 +119,16 @@ def _live(
     """Record as many transitions as there is room for, and count them all."""
     count = 0
     for person in range(len(cohort.state)):
-        own_key, state, age = derive(key, _PERSON, person), cohort.state[person], cohort.start_age[person]
+        own_key, state, age = (
+            derive(key, _PERSON, person),
+            cohort.state[person],
+            cohort.start_age[person],
+        )
         interval, step = last_at_most(leaving.ages, age), 0
         while count <= MAX_TRANSITIONS:
-            age, interval = next_event(leaving, state, age, interval, exponential(own_key, _WAIT, step))
+            age, interval = next_event(
+                leaving, state, age, interval, exponential(own_key, _WAIT, step)
+            )
             if age >= cohort.end_age[person]:
                 break
             share = uniform(own_key, _DESTINATION, step) * leaving.rates[state, interval]

@@ -19,7 +19,9 @@ class Piecewise(NamedTuple):
 def piecewise(ages: NDArray[np.float64], rates: NDArray[np.float64]) -> Piecewise:
     cumulative = np.zeros(rates.shape)
     cumulative[:, 1:] = np.cumsum(rates[:, :-1] * np.diff(ages), axis=1)
-    return Piecewise(np.ascontiguousarray(ages, float), np.ascontiguousarray(rates, float), cumulative)
+    return Piecewise(
+        np.ascontiguousarray(ages, float), np.ascontiguousarray(rates, float), cumulative
+    )
 
 
 @inlined

@@ -61,9 +61,12 @@ class VirtualPopulation:
         row = np.full(len(order) + 1, NOBODY, np.int32)  # the extra one maps NOBODY to itself
         row[order] = np.arange(len(order))
         birth, death = 12 * lives.born[order], 12 * (lives.born + lives.lifespan)[order]
-        wife = np.flatnonzero(lives.female & (self.partner != NOBODY))
-        wife, husband = row[wife], row[self.partner[wife]]
-        start, end = np.maximum(birth[wife], birth[husband]), np.minimum(death[wife], death[husband])
+        paired = np.flatnonzero(lives.female & (self.partner != NOBODY))
+        wife, husband = row[paired], row[self.partner[paired]]
+        start, end = (
+            np.maximum(birth[wife], birth[husband]),
+            np.minimum(death[wife], death[husband]),
+        )
         kept = np.flatnonzero(start < end)
         kept = kept[np.argsort(start[kept])]
         people = People(
@@ -86,7 +89,9 @@ class VirtualPopulation:
             ending=np.full(len(kept), Ending.DEATH, np.uint8),
             cohabiting=np.zeros(len(kept), bool),
         )
-        return Genealogy(people, int(birth[0]), int(death.max()) + 1, unions), self.generation[order]
+        return Genealogy(people, int(birth[0]), int(death.max()) + 1, unions), self.generation[
+            order
+        ]
 
 
 def grow(
@@ -114,7 +119,9 @@ def grow(
         first += len(order)
     everybody = Lives(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     partner = np.concatenate(partners)
-    generation = np.repeat(np.arange(1, len(parts) + 1, dtype=np.uint8), [len(p.key) for p in parts])
+    generation = np.repeat(
+        np.arange(1, len(parts) + 1, dtype=np.uint8), [len(p.key) for p in parts]
+    )
     father = np.where(everybody.mother == NOBODY, np.int32(NOBODY), partner[everybody.mother])
     return VirtualPopulation(everybody, generation, partner, father)
 
@@ -128,7 +135,10 @@ def _paired(female: NDArray[np.bool_], order: NDArray[np.uint64], first: int) ->
     women, men = (rows[np.argsort(order[rows])] for rows in map(np.flatnonzero, (female, ~female)))
     couples = min(len(women), len(men))
     partner = np.full(len(female), NOBODY, np.int32)
-    partner[women[:couples]], partner[men[:couples]] = men[:couples] + first, women[:couples] + first
+    partner[women[:couples]], partner[men[:couples]] = (
+        men[:couples] + first,
+        women[:couples] + first,
+    )
     return partner
 
 
@@ -161,7 +171,9 @@ def _draw_lives(
     for row in range(len(lives.key)):
         key = lives.key[row]
         lives.female[row] = female = uniform(key, _SEX, 0) >= proportion_male
-        lives.lifespan[row] = next_event(mortality, 1 - female, 0.0, 0, exponential(key, _DEATH, 0))[0]
+        lives.lifespan[row] = next_event(
+            mortality, 1 - female, 0.0, 0, exponential(key, _DEATH, 0)
+        )[0]
         order[row] = bits(key, _PARTNER, 0)
 
 

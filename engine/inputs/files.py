@@ -30,9 +30,15 @@ class Inputs:
         self.is_frozen = frozen is not None
         self.findings = Findings()
         self._files = {key: InputFile(key, key, data, None) for key, data in (frozen or {}).items()}
+        self.absent: set[str] = set()  # keys that were looked for in vain
 
     def copies(self) -> dict[str, bytes]:
         return {key: file.data for key, file in self._files.items()}
+
+    def narrow(self, file: InputFile, data: bytes) -> InputFile:
+        """Keep only the part of a large file that is used."""
+        self._files[file.key] = file._replace(data=data)
+        return self._files[file.key]
 
     def read(self, name: str, beside: InputFile | None = None, edition: str = "") -> InputFile:
         """The file `name`, relative to `beside` or else to the folder.
@@ -62,6 +68,8 @@ class Inputs:
             path = _ignoring_case(folder, [name]) if only_beside else self._locate(name, folder)
             if path is not None:
                 self._files[key] = InputFile(key, _label(path), _load(path), path)
+            else:
+                self.absent.add(key)
         return self._files.get(key)
 
     def _folder_of(self, beside: InputFile | None) -> Path:

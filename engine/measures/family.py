@@ -26,7 +26,9 @@ MARRIAGE = [
     ),
     Variable("marriages", _BY_AGE_GROUP, "persons who marry", "persons"),
     Variable("divorces", _BY_AGE_GROUP, "persons who divorce", "persons"),
-    Variable("marriage_rate", _BY_AGE_GROUP, "marriage rate", "marriages per unmarried person-year"),
+    Variable(
+        "marriage_rate", _BY_AGE_GROUP, "marriage rate", "marriages per unmarried person-year"
+    ),
     Variable("divorce_rate", _BY_AGE_GROUP, "divorce rate", "divorces per married person-year"),
     Variable("mean_age_first_marriage", ("year", "sex"), "mean age at first marriage", "years"),
 ]
@@ -45,7 +47,9 @@ def parity(subject: Subject) -> Values:
     )
     children = np.bincount(people.mother[people.mother != NOBODY], minlength=len(genealogy))[women]
     time = subject.membership.only_members(women, completed[women])
-    year = np.floor((time - frame.start) / 12) if frame.by_period else np.where(time < np.inf, 0, -1)
+    year = (
+        np.floor((time - frame.start) / 12) if frame.by_period else np.where(time < np.inf, 0, -1)
+    )
     inside = (year >= 0) & (year < frame.years)
     year, children = year[inside].astype(int), children[inside]
     cell = year * PARITY_CLASSES + np.minimum(children, PARITY_CLASSES - 1)
@@ -66,7 +70,9 @@ def marriage(subject: Subject) -> Values:
     )
     married_years = exposure[..., Status.MARRIED - Status.SINGLE]
 
-    def of_both(rows: NDArray[np.intp], time: NDArray[np.float64]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    def of_both(
+        rows: NDArray[np.intp], time: NDArray[np.float64]
+    ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
         return np.concatenate([unions.wife[rows], unions.husband[rows]]), np.tile(time[rows], 2)
 
     spouse, wedding = of_both(np.flatnonzero(~unions.cohabiting), unions.start)
@@ -97,9 +103,8 @@ def status_spells(genealogy: Genealogy) -> Spells:
     """Lives cut at each change of marital status, which is the state."""
     people, unions = genealogy.people, genealogy.unions
     person = np.column_stack([unions.wife, unions.husband]).ravel()
-    start, end, ending, cohabiting = (
-        np.repeat(column, 2) for column in (unions.start, unions.end, unions.ending, unions.cohabiting)
-    )
+    start, end = np.repeat(unions.start, 2), np.repeat(unions.end, 2)
+    ending, cohabiting = np.repeat(unions.ending, 2), np.repeat(unions.cohabiting, 2)
     # A founder may be divorced or widowed with no union on record.
     first = np.where(people.status >= Status.MARRIED, Status.SINGLE, people.status)
     first[person[~cohabiting]] = Status.SINGLE
@@ -124,7 +129,9 @@ def _statuses_after_cohabitation(
 ) -> NDArray[np.int64]:
     """Partners return to the status that their last marriage left them in."""
     order = np.argsort(person, kind="stable")
-    last_marriage = order[np.maximum.accumulate(np.where(cohabiting[order], 0, np.arange(len(order))))]
+    last_marriage = order[
+        np.maximum.accumulate(np.where(cohabiting[order], 0, np.arange(len(order))))
+    ]
     is_own = (person[last_marriage] == person[order]) & ~cohabiting[last_marriage]
     statuses = np.empty_like(after)
     statuses[order] = np.where(is_own, after[last_marriage], first[person[order]])

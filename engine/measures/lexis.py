@@ -115,11 +115,15 @@ def count_events(
 ) -> NDArray[np.float64]:
     """Events by (year, completed age, state). Those outside the frame are left out."""
     elapsed = time - (frame.start if frame.by_period else born)
-    rows = np.flatnonzero((elapsed >= 0) & (elapsed < (12 * frame.years if frame.by_period else np.inf)))
+    rows = np.flatnonzero(
+        (elapsed >= 0) & (elapsed < (12 * frame.years if frame.by_period else np.inf))
+    )
     year = (elapsed[rows] / 12).astype(int) * frame.by_period
     age = np.minimum(((time[rows] - born[rows]) / 12).astype(int), AGES - 1)
     cell = (year * AGES + age) * states + np.broadcast_to(state, time.shape)[rows]
-    counts = np.bincount(cell, None if weights is None else weights[rows], frame.years * AGES * states)
+    counts = np.bincount(
+        cell, None if weights is None else weights[rows], frame.years * AGES * states
+    )
     return counts.reshape(frame.years, AGES, states).astype(float)
 
 

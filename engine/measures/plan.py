@@ -96,7 +96,9 @@ class ByYear:
             "year": Coordinate(years, "calendar year"),
             "cohort": Coordinate(years - family.COMPLETED_AT, "year of birth"),
             "group": Coordinate(np.arange(1, self.groups + 1), "group"),
-            "kin_incomplete": Coordinate(incomplete, _INCOMPLETE, dims=("year", "age_group", "kin")),
+            "kin_incomplete": Coordinate(
+                incomplete, _INCOMPLETE, dims=("year", "age_group", "kin")
+            ),
             **choice.coordinates(),
         }
         grouped = [variable.by_group() for variable in self._choice_by_group.variables()]

@@ -13,12 +13,16 @@ _VARIABLES = [
     Variable("state_exposure", ("age", "state"), "time in each state by age", "person-years"),
     Variable("state_years", ("state",), "expected years in each state", "years per person"),
     Variable("transitions", ("origin", "destination"), "transitions", "transitions"),
-    Variable("transitions_by_age", ("age", "origin", "destination"), "transitions by age", "transitions"),
+    Variable(
+        "transitions_by_age", ("age", "origin", "destination"), "transitions by age", "transitions"
+    ),
 ]
 
 
 def state_layout(states: Sequence[str], ages: range) -> Layout:
-    coordinates = {name: Coordinate(np.array(states), name) for name in ("state", "origin", "destination")}
+    coordinates = {
+        name: Coordinate(np.array(states), name) for name in ("state", "origin", "destination")
+    }
     age = Coordinate(np.array(ages), "exact age, or the year of age that starts there", "years")
     return Layout.of(_VARIABLES, {"age": age, **coordinates})
 
@@ -26,9 +30,12 @@ def state_layout(states: Sequence[str], ages: range) -> Layout:
 def state_measures(cohort: Cohort, histories: Histories, states: int, ages: range) -> Values:
     """`ages` must cover everybody's start and end."""
 
-    def by_age(age: NDArray[np.float64], state: NDArray[np.int64], weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def by_age(
+        age: NDArray[np.float64], state: NDArray[np.int64], weights: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
         cell = (age.astype(int) - ages.start) * states + state
-        return np.bincount(cell, weights, (len(ages) + 2) * states).reshape(-1, states)
+        sums = np.bincount(cell, weights, (len(ages) + 2) * states)
+        return np.asarray(sums, float).reshape(-1, states)
 
     last_state = cohort.state.copy()
     is_last = np.append(np.diff(histories.person) != 0, True)[: len(histories.person)]
@@ -38,7 +45,9 @@ def state_measures(cohort: Cohort, histories: Histories, states: int, ages: rang
     state = np.concatenate([cohort.state, histories.destination, histories.origin, last_state])
     sign = np.repeat([1.0, -1.0], len(age) // 2)
     whole = np.floor(age)
-    exposure = by_age(whole, state, sign * (whole + 1 - age)) + by_age(whole + 1, state, sign).cumsum(0)
+    exposure = by_age(whole, state, sign * (whole + 1 - age)) + by_age(
+        whole + 1, state, sign
+    ).cumsum(0)
     first_birthday = np.ceil(age)
     first_birthday[-len(last_state) :] = np.floor(cohort.end_age) + 1  # still seen at the end age
     present = by_age(first_birthday, state, sign).cumsum(0)[: len(ages)]

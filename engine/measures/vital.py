@@ -54,7 +54,7 @@ def rates(subject: Subject) -> Values:
 def _e0(
     subject: Subject, deaths: NDArray[np.float64], exposure: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """The first month of life is an age group of its own, as its hazard can be many times higher."""
+    """The first month of life is an age group of its own, as its hazard can be far higher."""
     people, lives = subject.genealogy.people, subject.lives
     month_old = people.birth + 1
     first_month = lives._replace(end=np.minimum(lives.end, month_old[lives.person]))

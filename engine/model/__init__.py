@@ -2,7 +2,7 @@
 
 from engine.model.advice import advise
 from engine.model.defaults import sources
-from engine.model.hazards import Hazards, Stretch, hazards, stretches
+from engine.model.hazards import Hazards, Stretch, as_segment, hazards_of, stretches
 from engine.model.implied import fertility_by_age, implied_rates
 from engine.model.life_table import life_expectancy_of, years_lived
 from engine.model.rates import Block, Event, RateClass
@@ -25,8 +25,9 @@ __all__ = [
     "Stretch",
     "Study",
     "advise",
+    "as_segment",
     "fertility_by_age",
-    "hazards",
+    "hazards_of",
     "implied_rates",
     "life_expectancy_of",
     "sources",

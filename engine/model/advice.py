@@ -28,12 +28,16 @@ def _check_magnitudes(segment: Segment, findings: Findings) -> None:
         values, fault = block.by_month(), None
         if people.event == Event.BIRTH and values.sum() > _HIGHEST_PLAUSIBLE_TFR:
             fault = f"implies {values.sum():.0f} births a woman"
-        elif people.event == Event.DEATH and 1 > values[_OLD_AGE] > _HIGHEST_PLAUSIBLE_OLD_AGE_DEATHS:
+        elif (
+            people.event == Event.DEATH and 1 > values[_OLD_AGE] > _HIGHEST_PLAUSIBLE_OLD_AGE_DEATHS
+        ):
             fault = f"kills {1 - (1 - values[_OLD_AGE]) ** 12:.0%} of those aged 85 each year"
         elif values.max() > _HIGHEST_PLAUSIBLE_MONTHLY.get(people.event, 1):
             fault = f"reaches {1 - (1 - values.max()) ** 12:.0%} a year"
         if fault:
-            findings.warn(f"'{people}' {fault}. {_DIVIDE}", block.place, topic=("size", people.event))
+            findings.warn(
+                f"'{people}' {fault}. {_DIVIDE}", block.place, topic=("size", people.event)
+            )
 
 
 def _check_missing(study: Study, segment: Segment, findings: Findings) -> None:

@@ -1,7 +1,7 @@
 """Each class's hazard by month of age, once defaults, scales and factors are applied."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from engine.inputs import InputError
 from engine.model.defaults import Source, sources
-from engine.model.rates import CERTAIN, Event, RateClass
+from engine.model.rates import CERTAIN, Block, Event, RateClass
 from engine.model.settings import MAX_AGE
 from engine.model.study import Scale, Segment
 from engine.population import Status
@@ -52,7 +52,7 @@ class _Recipe(NamedTuple):
     factor: float
 
 
-def hazards(stretch: Stretch, groups: int, *, adjusted: bool) -> Hazards:
+def hazards_of(stretch: Stretch, groups: int, *, adjusted: bool) -> Hazards:
     """The stretch's hazards: as given, or with SOCSIM's adjustment for the birth interval."""
     segment = stretch.segment
     # Real files repeat one block for several statuses; one row serves them all.
@@ -70,6 +70,20 @@ def hazards(stretch: Stretch, groups: int, *, adjusted: bool) -> Hazards:
     for row, recipe in enumerate(recipes, start=1):
         table[row] = _row(stretch, recipe, adjusted)
     return Hazards(table, row_of)
+
+
+def as_segment(stretch: Stretch) -> Segment:
+    """The stretch with its scales written into its blocks, for a study of one group."""
+    blocks = dict(stretch.segment.blocks)
+    for people, block in blocks.items():
+        if scales := [scale for scale in stretch.scales if scale.covers(people)]:
+            row = _scaled(block.hazards(people.event), scales)
+            cuts = {cut for scale in scales for cut in (scale.ages.start, scale.ages.stop)}
+            bounds = sorted({*block.bounds, *(cut for cut in cuts if 0 < cut < block.bounds[-1])})
+            values = row[np.subtract(bounds, 1)]
+            values = values if people.event == Event.BIRTH else -np.expm1(-values)
+            blocks[people] = Block(tuple(bounds), tuple(values.tolist()))
+    return replace(stretch.segment, duration=len(stretch.months), blocks=blocks, scales=())
 
 
 @lru_cache(maxsize=64)
@@ -109,11 +123,8 @@ def _row(stretch: Stretch, recipe: _Recipe, adjusted: bool) -> NDArray[np.float6
         return block.by_month()
 
     def scaled(given: RateClass) -> NDArray[np.float64]:
-        row = stretch.segment.blocks[given].hazards(given.event)
-        for position in recipe.scales:
-            scale = stretch.scales[position]
-            _multiply(row[scale.ages.start : scale.ages.stop], scale.by)
-        return row
+        scales = [stretch.scales[position] for position in recipe.scales]
+        return _scaled(stretch.segment.blocks[given].hazards(given.event), scales)
 
     row = scaled(people)
     bint = stretch.segment.settings.bint
@@ -131,6 +142,12 @@ def _row(stretch: Stretch, recipe: _Recipe, adjusted: bool) -> NDArray[np.float6
         _multiply(row, recipe.factor)
     if people.event == Event.DEATH:
         row[block.bounds[-1] :] = CERTAIN
+    return row
+
+
+def _scaled(row: NDArray[np.float64], scales: list[Scale]) -> NDArray[np.float64]:
+    for scale in scales:
+        _multiply(row[scale.ages.start : scale.ages.stop], scale.by)
     return row
 
 

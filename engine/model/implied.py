@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.model.hazards import NO_RISK, Hazards, hazards, stretches
+from engine.model.hazards import NO_RISK, Hazards, hazards_of, stretches
 from engine.model.life_table import life_expectancy_of
 from engine.model.rates import PARITIES, Event, RateClass
 from engine.model.settings import MAX_AGE
@@ -31,7 +31,7 @@ def implied_rates(study: Study, first_month: int, years: int, ages: int) -> Impl
                 year_starts, stretch.months.start
             )
             if (inside := np.flatnonzero(overlap > 0)).size:
-                given = hazards(stretch, study.groups, adjusted=False)
+                given = hazards_of(stretch, study.groups, adjusted=False)
                 share = overlap[inside, None] / 12
                 fertility[inside] += share * _shared_fertility(given, study.groups)
                 for sex, female in enumerate((True, False)):

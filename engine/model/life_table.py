@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 _MOST_SURVIVORS_AT_CLOSE = 0.5
 
 
-def years_lived(rates: NDArray[np.float64], widths: NDArray[np.float64] | float) -> NDArray[np.float64]:
+def years_lived(
+    rates: NDArray[np.float64], widths: NDArray[np.float64] | float
+) -> NDArray[np.float64]:
     """Life-table person-years in intervals of constant hazard, along the last axis."""
     hazards = rates * widths
     survivors = np.exp(hazards - np.cumsum(hazards, axis=-1))

@@ -66,7 +66,9 @@ class Interlude:
         edges, values = np.array(bounds, int), np.array(rates, float)
         is_ordered = edges.size and (np.diff(edges, prepend=0) > 0).all() and edges[-1] <= MAX_AGE
         if not is_ordered or edges.shape != values.shape or np.isnan(values).any():
-            raise InputError(f"'{people}' needs rising bounds up to {MAX_AGE}, and a rate for each.")
+            raise InputError(
+                f"'{people}' needs rising bounds up to {MAX_AGE}, and a rate for each."
+            )
         for value in values:
             check_rate(people, value)
         new = Block(tuple(edges.tolist()), tuple(values.tolist()))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from engine.model import MAX_AGE, Event, Hazards, RateClass, Segment, Settings, Stretch, Study
 from engine.model.exact import Calibrator
-from engine.model.hazards import hazards, stretches
+from engine.model.hazards import hazards_of, stretches
 from engine.model.rates import CERTAIN, PARITIES
 
 # Risks, in the order in which they strike one person within one month.
@@ -136,7 +136,7 @@ class RateCompiler:
         """The end of each stretch of the segment, and its hazards."""
         start, self._elapsed = self._elapsed, self._elapsed + segment.duration
         for stretch in stretches(segment, start):
-            rates = hazards(stretch, self._groups, adjusted=self._calibrator is None)
+            rates = hazards_of(stretch, self._groups, adjusted=self._calibrator is None)
             if self._calibrator is None:
                 yield stretch.months.stop, rates
                 continue

@@ -64,7 +64,11 @@ def write_study(study: Study, sup: Path, labels: Iterable[str], comment: str) ->
     lines = [*heading, f"segments {len(study.segments)}", "input_file founders"]
     settings = Settings()
     for segment, label in zip(study.segments, labels, strict=True):
-        lines += ["", *_changed_settings(settings, segment.settings), f"duration {segment.duration}"]
+        lines += [
+            "",
+            *_changed_settings(settings, segment.settings),
+            f"duration {segment.duration}",
+        ]
         settings = segment.settings
         for event in Event:
             blocks = [item for item in segment.blocks.items() if item[0].event == event]
@@ -91,7 +95,9 @@ def _changed_settings(before: Settings, after: Settings) -> Iterator[str]:
         if name in BY_GROUP:
             yield from (f"{name} {group} {own:.15g}" for group, own in value)
         elif name == "parameters":
-            yield from (f"parameter{i} {own:.15g}" for i, own in enumerate(value) if own is not None)
+            yield from (
+                f"parameter{i} {own:.15g}" for i, own in enumerate(value) if own is not None
+            )
         elif isinstance(value, Inheritance):
             yield f"{name} {value.name.lower()}"
         else:

@@ -60,12 +60,20 @@ def read_files(
         raise InputError("there is nobody in this file. Add a row a person.", Place(opop.label))
     _check_values(opop, omar, otx)
     opop.reorder(np.lexsort((opop["pid"], opop["dob"])))
-    omar.reorder(np.lexsort((omar["mid"], np.where(omar["dend"], omar["dend"], np.inf), omar["dstart"])))
+    omar.reorder(
+        np.lexsort((omar["mid"], np.where(omar["dend"], omar["dend"], np.inf), omar["dstart"]))
+    )
     otx.reorder(np.lexsort((otx["pnum"], otx["month"])))
     people = _people(opop, omar)
     unions, moves = _unions(omar, opop, people), _moves(otx, opop)
     opop.findings.raise_errors()
-    dates = (opop["dob"], _nonzero(opop["dod"]), omar["dstart"], _nonzero(omar["dend"]), otx["month"])
+    dates = (
+        opop["dob"],
+        _nonzero(opop["dod"]),
+        omar["dstart"],
+        _nonzero(omar["dend"]),
+        otx["month"],
+    )
     start = people.birth[people.mother == NOBODY].max() + 1
     return Genealogy(people, int(start), int(np.concatenate(dates).max()) + 1, unions, moves)
 
@@ -117,7 +125,9 @@ def _people(opop: Table, omar: Table) -> People:
         (opop["marid"] != 0) & (_rows_of(opop["marid"], omar["mid"]) == NOBODY),
         f"marid is {{marid}}, but {_braced(omar.label)} has no such union. Add it, or write 0.",
     )
-    opop.refuse(death < birth, "person {pid} dies in month {dod}, before birth. Correct dod or dob.")
+    opop.refuse(
+        death < birth, "person {pid} dies in month {dod}, before birth. Correct dod or dob."
+    )
     for parent, name, sex in ((mother, "mom", "man"), (father, "pop", "woman")):
         known = parent != NOBODY
         opop.refuse(
@@ -126,7 +136,8 @@ def _people(opop: Table, omar: Table) -> People:
         )
         opop.refuse(
             known & (birth[parent] >= birth),
-            f"{name} is {{{name}}}, who is not older than the child. Correct the link or the dates.",
+            f"{name} is {{{name}}}, who is not older than the child. "
+            "Correct the link or the dates.",
         )
     opop.refuse(
         (mother != NOBODY) & (death[mother] < birth),
@@ -158,14 +169,20 @@ def _unions(omar: Table, opop: Table, people: People) -> Unions:
     open_unions = np.zeros(len(opop), int)
     for spouse, name, sex in ((wife, "wpid", "man"), (husband, "hpid", "woman")):
         known, who = spouse != NOBODY, f"{name} is {{{name}}}, who"
-        omar.refuse(known & (people.female[spouse] == (sex == "woman")), f"{who} is a {sex}. Correct it.")
+        omar.refuse(
+            known & (people.female[spouse] == (sex == "woman")), f"{who} is a {sex}. Correct it."
+        )
         omar.refuse(
             known & ((people.birth[spouse] > start) | (people.death[spouse] < end)),
             f"{who} is not alive throughout this union. Correct the dates.",
         )
         np.add.at(open_unions, spouse[known & in_force], 1)
     omar.refuse(
-        in_force & ((people.status[wife] == Status.COHABITING) != (people.status[husband] == Status.COHABITING)),
+        in_force
+        & (
+            (people.status[wife] == Status.COHABITING)
+            != (people.status[husband] == Status.COHABITING)
+        ),
         "only one partner in union {mid} is cohabiting. Give both the same mstat.",
     )
     is_partnered, is_alive = people.status >= Status.MARRIED, np.isinf(people.death)

@@ -51,7 +51,7 @@ def _opop(genealogy: Genealogy) -> list[NDArray[Any]]:
 
 def _omar(genealogy: Genealogy) -> list[NDArray[Any]]:
     unions, spouses = genealogy.unions, (genealogy.unions.wife, genealogy.unions.husband)
-    columns = [
+    columns: list[Any] = [
         unions.id,
         *(genealogy.people.id[rows] for rows in spouses),
         _months(unions.start),
@@ -66,7 +66,7 @@ def _otx(genealogy: Genealogy) -> list[NDArray[Any]]:
     """Each person's moves together, the latest first and numbered 0, -1, ..."""
     moves = genealogy.moves
     person, rows = genealogy.people.id[moves.person], np.arange(len(moves.person))
-    columns = [person, _months(moves.time), moves.origin, moves.destination]
+    columns: list[Any] = [person, _months(moves.time), moves.origin, moves.destination]
     columns = _sorted_by(np.lexsort((-rows, person)), columns)
     return [*columns, np.searchsorted(columns[0], columns[0]) - rows]
 

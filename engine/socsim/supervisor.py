@@ -167,7 +167,9 @@ class _Reader:
         if words:
             self._findings.error("'run' stands alone on its line. Remove what follows.", place)
         if self._settings.marriage_agedif_min > self._settings.marriage_agedif_max:
-            self._findings.error("marriage_agedif_min is above marriage_agedif_max. Swap them.", place)
+            self._findings.error(
+                "marriage_agedif_min is above marriage_agedif_max. Swap them.", place
+            )
         self._segments.append(self._draft.finish(self._settings, place))
         self._draft = SegmentDraft(self._findings)
         if len(self._segments) == 1:
@@ -175,7 +177,9 @@ class _Reader:
 
     def _read_founders(self, run: Place) -> None:
         if self._input_file is None:
-            raise InputError("there is no population. Add 'input_file STEM' before the first 'run'.")
+            raise InputError(
+                "there is no population. Add 'input_file STEM' before the first 'run'."
+            )
         stem, place = self._input_file
         with self._findings.catching(place):
             founders = read_files(stem, self._inputs, self._sup, self._edition)

@@ -56,7 +56,8 @@ class Table:
         column = self[name]
         self.refuse(
             (column < low) | (column > high) | (column != np.floor(column)),
-            f"{name} is {{{name}}}, but must be a whole number from {low} to {high}. {cure}".strip(),
+            f"{name} is {{{name}}}, but must be a whole number from {low} to {high}."
+            + f" {cure}" * bool(cure),
         )
 
     def _take_header(self, lines: list[str], filled: list[int]) -> tuple[list[str], list[int]]:

@@ -63,7 +63,7 @@ class _Cell(NamedTuple):
 
 def census_after(elapsed: NDArray[np.float64], years: int) -> NDArray[np.int64]:
     """The first of the censuses after each time, or `years` if none is."""
-    return np.clip(np.floor((elapsed - MID_YEAR) / 12) + 1, 0, years).astype(np.int64)
+    return np.asarray(np.clip(np.floor((elapsed - MID_YEAR) / 12) + 1, 0, years), np.int64)
 
 
 def count_kin(
@@ -101,7 +101,9 @@ def _count_kin(
         ego, cohort, sex = egos.person[row], egos.cohort[row], egos.sex[row]
         list_kin(network, ego)
         for kind in range(len(wanted.relation)):
-            _tally(network, cell, kind, wanted.relation[kind], wanted.female[kind], egos, row, origin)
+            _tally(
+                network, cell, kind, wanted.relation[kind], wanted.female[kind], egos, row, origin
+            )
         _add_masks(cell)
         pending += 1
         is_last = row + 1 == count or egos.cohort[row + 1] != cohort or egos.sex[row + 1] != sex
@@ -141,7 +143,11 @@ def _tally(
     for position in range(network.bounds[relation], network.bounds[relation + 1]):
         relative = network.relatives[position]
         node = network.nodes[relative]
-        first, stop, loss = max(node.first, ego_first), min(node.stop, ego_stop), np.int64(node.loss)
+        first, stop, loss = (
+            max(node.first, ego_first),
+            min(node.stop, ego_stop),
+            node.loss,
+        )
         if relation >= SPOUSE:
             since, until = network.since[position], network.until[position]
             first = max(first, _census_after(since, origin))
@@ -180,7 +186,9 @@ def _count_of(cell: _Cell, word: int, year: int) -> int:
 
 
 @routine
-def _spread(cell: _Cell, totals: Totals, cohort: int, sex: int, age_group: NDArray[np.int64]) -> None:
+def _spread(
+    cell: _Cell, totals: Totals, cohort: int, sex: int, age_group: NDArray[np.int64]
+) -> None:
     years, _, _, kinds = totals.living.shape
     for year in range(max(cohort, 0), years):
         group = age_group[min(year - cohort, len(age_group) - 1)]

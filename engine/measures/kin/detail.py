@@ -55,7 +55,13 @@ def count_kin_in_detail(
         person = egos.person[row]
         origin = frame.start if frame.by_period else network.birth[person]
         ego = _Ego(
-            person, origin, egos.first[row], egos.stop[row], egos.cohort[row], egos.sex[row], frame.by_period
+            person,
+            origin,
+            egos.first[row],
+            egos.stop[row],
+            egos.cohort[row],
+            egos.sex[row],
+            frame.by_period,
         )
         list_kin(network, person)
         for kind in range(len(wanted.relation)):
@@ -115,7 +121,10 @@ def _add_ages(
 ) -> None:
     cohort = math.floor((born - ego.origin - MID_YEAR) / 12) + 1
     for census in range(first, stop):
-        own, theirs = _group_of(age_group, census - ego.cohort), _group_of(age_group, census - cohort)
+        own, theirs = (
+            _group_of(age_group, census - ego.cohort),
+            _group_of(age_group, census - cohort),
+        )
         if own >= 0 and theirs >= 0:
             ages[census * ego.by_period, own, ego.sex, kind, theirs] += 1
 

@@ -314,7 +314,9 @@ def _add_partners_siblings(network: Network, ego: int, tie: Any) -> None:
         for position in range(network.nodes[parent].first_child, network.nodes[parent].stop_child):
             sibling = network.children[position]
             is_new = parent == partner.mother or partner.mother == NOBODY
-            if sibling != tie.partner and (is_new or network.nodes[sibling].mother != partner.mother):
+            if sibling != tie.partner and (
+                is_new or network.nodes[sibling].mother != partner.mother
+            ):
                 _add_spell(network, ego, SIBLINGSINLAW, sibling, tie.start, tie.end)
                 _add_partners(network, ego, SIBLINGSINLAW, sibling, tie.start, tie.end)
 
@@ -344,7 +346,11 @@ def _absorb_overlaps(
     """Take out the relative's earlier spells that overlap this one, and widen it to cover them."""
     kept = network.bounds[relation]
     for position in range(kept, network.cursor.length):
-        other, start, end = network.relatives[position], network.since[position], network.until[position]
+        other, start, end = (
+            network.relatives[position],
+            network.since[position],
+            network.until[position],
+        )
         if other == who and start <= until and since <= end:
             since, until = min(since, start), max(until, end)
         else:

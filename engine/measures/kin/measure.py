@@ -103,7 +103,9 @@ def _sums(
     for first in range(0, frame.years, WINDOW):
         window = Frame(frame.start + 12 * first, min(WINDOW, frame.years - first))
         part = Totals(*(table[first : first + WINDOW] for table in totals))
-        count_kin(network, _egos(subject, window, window.years), wanted, window.start, age_group, part)
+        count_kin(
+            network, _egos(subject, window, window.years), wanted, window.start, age_group, part
+        )
     return (*totals, *details)
 
 

@@ -1,0 +1,18 @@
+from . import figures
+from .models.life_histories import life_histories
+from .models.population import Population, read_population
+from .running.api import ReplicatesFailedError, regenerate, run, summarise
+from .store.results import Results, open_results
+
+__all__ = [
+    "Population",
+    "ReplicatesFailedError",
+    "Results",
+    "figures",
+    "life_histories",
+    "open_results",
+    "read_population",
+    "regenerate",
+    "run",
+    "summarise",
+]

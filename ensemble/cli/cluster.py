@@ -1,0 +1,176 @@
+"""Commands for sweeps that run elsewhere, or for long."""
+
+import json
+import time
+from dataclasses import asdict
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ensemble.cli import terminal
+from ensemble.cli.sweeps import conclude, stoppable
+from ensemble.cli.terminal import (
+    ExecuteOption,
+    Overwrite,
+    Replicates,
+    StoreArgument,
+    StoreOutput,
+    SweepArgument,
+    command_line,
+    complain,
+    say,
+    show,
+)
+
+_FAULTS_SHOWN = 20
+
+
+class Shape(StrEnum):
+    ADAPTIVE = "adaptive"
+    ALLOCATION = "allocation"
+
+
+def submit(
+    sweep: SweepArgument,
+    output: StoreOutput,
+    profile: Annotated[str | None, typer.Option(help="A site profile's name or file.")] = None,
+    replicates: Replicates = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="The most workers at once.")] = None,
+    shape: Annotated[
+        Shape | None, typer.Option(help="Worker jobs as needed, or one allocation.")
+    ] = None,
+    partition: Annotated[str | None, typer.Option(help="In place of the profile's.")] = None,
+    account: Annotated[str | None, typer.Option(help="In place of the profile's.")] = None,
+    time_limit: Annotated[
+        str | None, typer.Option("--time", help="In place of the profile's.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the scripts and the cost, and stop.")
+    ] = False,
+    execute: ExecuteOption = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Submit a sweep to SLURM, and return. Submit it again to resume or extend it."""
+    from rich.filesize import decimal
+
+    from ensemble.cluster.slurm.profile import load_profile
+    from ensemble.running import submission
+    from ensemble.running.estimate import estimate
+    from ensemble.store import Store
+    from ensemble.sweep import load_sweep
+
+    store = Store(output)
+    store.check_is_ours()
+    changes = {
+        "workers": workers,
+        "shape": shape and shape.value,
+        "partition": partition,
+        "account": account,
+    }
+    site = load_profile(profile, {**changes, "time": time_limit})
+    loaded = load_sweep(
+        sweep, execute=terminal.execute_mode(execute), overrides={"replicates": replicates}
+    )
+    terminal.warn(loaded.warnings)
+    if dry_run:
+        for role, script in submission.scripts(store, site).items():
+            say(f"# ---- the {role} job ----\n{script}")
+        cost = estimate(loaded)
+        say(
+            f"From a pilot replicate of {cost.seconds_each * 1e3:,.0f} ms on this machine, for "
+            f"{cost.replicates:,} replicates:"
+        )
+        say(f"  core-hours          {cost.core_hours:.3g}")
+        say(f"  memory per worker   {decimal(cost.worker_memory)}")
+        say(f"  store size          {decimal(cost.store_size)}\nNothing was submitted.")
+        return
+    job = submission.submit(loaded, store, site, overwrite=overwrite)
+    say(f"Submitted SLURM job {job}. You can log out. To watch or stop it:")
+    for command in ("status", "dashboard", "cancel"):
+        say(f"  {command_line(command, output)}")
+    say(f"Its log is {store.records / 'logs' / f'coordinator-{job}.log'}")
+
+
+def coordinate(store: StoreArgument) -> None:
+    """What a submitted job runs."""
+    started = time.monotonic()
+    from ensemble.running import submission
+    from ensemble.running.progress_bar import progress_bar
+    from ensemble.store import Store
+
+    with stoppable(), progress_bar() as watch:
+        tally = submission.coordinate(Store(store), watch)
+    if tally is None:
+        say("Out of time, or pre-empted: requeued.")
+    else:
+        conclude(Store(store), tally, time.monotonic() - started)
+
+
+def status(
+    store: StoreArgument,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+) -> None:
+    """Show how far a sweep has come, and what holds it up."""
+    from ensemble.models import Listing
+    from ensemble.running.progress_bar import duration
+    from ensemble.running.status import read_status
+    from ensemble.store import Store
+
+    found = read_status(Store(store))
+    if as_json:
+        print(json.dumps(asdict(found), indent=1))
+        return
+    say(f"{found.title}: {found.state}. {found.done:,} of {found.total:,} replicates are done.")
+    if found.message:
+        say(found.message)
+    if found.coordinator:
+        say(f"The coordinator is {found.coordinator}, with {found.workers} workers.")
+    if found.seconds_left is not None:
+        say(
+            f"{found.throughput:.3g} replicates a second, and about {duration(found.seconds_left)} "
+            "left."
+        )
+    counts = [
+        (own.name, f"{own.done:,}", f"{own.failed:,}", f"{own.pending:,}")
+        for own in found.scenarios
+    ]
+    show(Listing("Scenarios", ("name", "done", "failed", "pending"), counts))
+    header = ("job", "role", "state", "time", "nodes, or why it waits")
+    show(Listing("SLURM jobs", header, [list(job.values()) for job in found.jobs]))
+    failures = [
+        (f.scenario, str(f.seed), str(f.replicate), f.cause) for f in found.failures[:_FAULTS_SHOWN]
+    ]
+    show(
+        Listing(
+            f"Failures ({len(failures)} of {found.failed:,})",
+            ("scenario", "seed", "replicate", "cause"),
+            failures,
+        )
+    )
+
+
+def cancel(store: StoreArgument) -> None:
+    """Stop this sweep's jobs, and no others. What is done is kept."""
+    from ensemble.running import upkeep
+    from ensemble.store import Store
+
+    stopped = upkeep.cancel(Store(store))
+    say("\n".join(f"Stopped {name}." for name in stopped) or "Nothing is running for this store.")
+
+
+def verify(store: StoreArgument) -> None:
+    """Read the whole store, and find damaged or missing chunks for the next run to redo."""
+    from ensemble.running import upkeep
+    from ensemble.store import Store
+
+    faults, batches = upkeep.verify(Store(store))
+    for fault in faults[:_FAULTS_SHOWN]:
+        complain(fault)
+    if faults:
+        complain(
+            f"{len(faults)} files are damaged or missing. "
+            "Run or submit the sweep again to redo them."
+        )
+        raise typer.Exit(terminal.FAILED)
+    say(f"All {batches:,} finished batches are intact.")

@@ -1,0 +1,33 @@
+"""The processors and memory that this process may really use."""
+
+import os
+
+import psutil
+from dask.system import CPU_COUNT  # respects affinity and cgroups, unlike os.cpu_count()
+from distributed.system import MEMORY_LIMIT
+
+_MEBIBYTE = 2**20
+_COORDINATOR_MEMORY = 300 * _MEBIBYTE
+_LEAST_WORKER_MEMORY = 600 * _MEBIBYTE
+
+
+def cpus() -> int:
+    """SLURM's word counts too, since many sites do not enforce it."""
+    granted = _from_slurm("SLURM_CPUS_PER_TASK") or _from_slurm("SLURM_CPUS_ON_NODE")
+    return int(min(CPU_COUNT, granted or CPU_COUNT))
+
+
+def memory() -> int:
+    """In bytes."""
+    per_cpu = _from_slurm("SLURM_MEM_PER_CPU") * (_from_slurm("SLURM_CPUS_ON_NODE") or 1)
+    granted = (_from_slurm("SLURM_MEM_PER_NODE") or per_cpu) * _MEBIBYTE
+    return int(min(MEMORY_LIMIT, granted or psutil.virtual_memory().total))
+
+
+def default_workers() -> int:
+    return max(min(cpus(), (memory() - _COORDINATOR_MEMORY) // _LEAST_WORKER_MEMORY), 1)
+
+
+def _from_slurm(name: str) -> int:
+    value = os.environ.get(name, "")
+    return int(value) if value.isdigit() else 0

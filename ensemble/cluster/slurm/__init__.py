@@ -1,0 +1,1 @@
+"""SLURM: site profiles, job scripts, and the clusters that run in jobs."""

@@ -1,0 +1,142 @@
+"""The two shapes of cluster that a coordinator job can run."""
+
+import asyncio
+import math
+import os
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
+
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+from distributed import Client
+
+from ensemble.cluster.credentials import fresh_credentials
+from ensemble.cluster.launched import Hosted, hosting, launched, quiet_dask, scheduler_options
+from ensemble.cluster.slurm import commands
+from ensemble.cluster.slurm.commands import SlurmError
+from ensemble.cluster.slurm.profile import Profile
+from ensemble.cluster.slurm.scripts import worker_command, worker_script
+from ensemble.cluster.workforce import ClusterError, Workforce
+from ensemble.store import Store
+
+_SQUEUE_INTERVAL = 5  # seconds; sites frown on more
+_FALSE_STARTS = 10  # worker jobs in a row that end without connecting
+
+
+def slurm_cluster(store: Store, profile: Profile) -> AbstractContextManager[Workforce]:
+    network = {"interface": profile.interface} if profile.interface else {}
+    if profile.shape == "adaptive":
+        return _adaptive(store, profile, network)
+    # The coordinator shares a core with a worker. One worker's death must not end the others.
+    srun = ["srun", "--overlap", "--kill-on-bad-exit=0", "--wait=0", "--export=ALL"]
+    share = math.ceil(profile.workers / int(os.environ.get("SLURM_JOB_NUM_NODES", "1")))
+    command = [*srun, *worker_command(store, profile, f"--share={share}")]
+    return launched(store.records, [command], network, dashboard=True)
+
+
+def cancel_workers(store: Store) -> None:
+    commands.cancel(job for job in commands.jobs_of(store.id) if job.role == "worker")
+
+
+@contextmanager
+def _adaptive(store: Store, profile: Profile, network: dict[str, str]) -> Iterator[Workforce]:
+    script, refusals = worker_script(store, profile), list[SlurmError]()
+
+    class WorkerJob(SLURMJob):  # type: ignore[misc]
+        """dask-jobqueue's own script does not quote its paths, so this submits ours."""
+
+        async def _submit_job(self, _: str) -> str:
+            try:
+                return await asyncio.to_thread(commands.submit, script, store.records / "logs")
+            except SlurmError as error:
+                refusals.append(error)
+                return "0"  # no job has this id, so it is dropped and asked for again
+
+    cancel_workers(store)  # of a coordinator that died
+    with quiet_dask(), fresh_credentials(store.records / "credentials") as security:
+        cluster = SLURMCluster(
+            job_cls=WorkerJob,
+            cores=1,  # required, but only for the script that is not used
+            memory="1GB",
+            security=security,
+            protocol="tls",
+            silence_logs=False,
+            scheduler_options=scheduler_options(security, network, dashboard=True),
+        )
+        with hosting(cluster, store.records / "credentials", security) as client:
+            try:
+                yield _Adaptive(cluster, client, store, profile, refusals)
+            finally:
+                with suppress(SlurmError):
+                    cancel_workers(store)
+
+
+class _Adaptive(Hosted):
+    """Keeps as many worker jobs as there is work for.
+
+    Dask's own adaptive scaling would count a job that was cancelled while it waited as coming.
+    """
+
+    def __init__(
+        self,
+        cluster: Any,
+        client: Client,
+        store: Store,
+        profile: Profile,
+        refusals: list[SlurmError],
+    ) -> None:
+        super().__init__(cluster, client)
+        self._store, self._profile, self._refusals = store, profile, refusals
+        self._checked = -math.inf
+        self._connected: set[str] = set()
+        self._false_starts = 0
+
+    def tend(self, tasks_left: int) -> None:
+        # A worker's name starts with its job's id.
+        workers = [
+            (str(w.name).split("-")[0], bool(w.processing))
+            for w in list(self.cluster.scheduler.workers.values())
+        ]
+        self._connected |= {job for job, _ in workers}
+        if time.monotonic() - self._checked < _SQUEUE_INTERVAL:
+            return
+        self._checked = time.monotonic()
+        submitted = {job.job_id: name for name, job in list(self.cluster.workers.items())}
+        try:
+            queued = {job.id for job in commands.jobs_of(self._store.id) if not job.is_ending}
+        except SlurmError:
+            return  # the controller may be restarting
+        for job in submitted.keys() - queued:
+            self._note_ending(job, bool(workers))
+        per_job = self._profile.workers_per_job
+        wanted = min(math.ceil(tasks_left / per_job), max(self._profile.workers // per_job, 1))
+        busy = {job for job, is_busy in workers if is_busy}
+        # Those still waiting go first, and no busy one goes at all.
+        idle = sorted(submitted.keys() & queued - busy, key=lambda job: job in self._connected)
+        surplus = idle[: max(len(submitted.keys() & queued) - wanted, 0)]
+        self.cluster.sync(
+            self._resize,
+            [submitted[job] for job in (*(submitted.keys() - queued), *surplus)],
+            wanted,
+        )
+
+    async def _resize(self, dropped: list[str], wanted: int) -> None:
+        for name in dropped:
+            self.cluster.worker_spec.pop(name, None)
+        while len(self.cluster.worker_spec) < wanted:
+            self.cluster.worker_spec.update(self.cluster.new_worker_spec())
+        await self.cluster
+
+    def _note_ending(self, job: str, has_workers: bool) -> None:
+        self._false_starts = 0 if has_workers or job in self._connected else self._false_starts + 1
+        if self._false_starts > 2 and self._refusals:
+            raise ClusterError(
+                f"{self._refusals[-1]}\nIf this site forbids sbatch in a job, use shape = "
+                '"allocation".'
+            )
+        if self._false_starts > _FALSE_STARTS + self._profile.workers:
+            raise ClusterError(
+                f"worker jobs end without connecting. See {self._store.records / 'logs'}, "
+                "and check the profile's interface and modules."
+            )

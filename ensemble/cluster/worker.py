@@ -1,0 +1,103 @@
+"""A Dask worker that runs one task at a time, and ends with its scheduler.
+
+Started as a program of its own, so that a user's script needs no `__main__` guard.
+"""
+
+import argparse
+import asyncio
+import importlib
+import os
+import random
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+
+LOOPBACK = "127.0.0.1"
+_PATIENCE = 60  # seconds to wait for the scheduler
+_SCHEDULER_FILE = "scheduler"
+# One thread each: the cluster has a worker for every core.
+_SINGLE_THREADED = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+
+
+def command(credentials: Path, *options: str) -> list[str]:
+    # -P keeps a folder called `engine` in the working directory from shadowing ours.
+    return [sys.executable, "-P", "-m", "ensemble.cluster.worker", str(credentials), *options]
+
+
+def publish_address(credentials: Path, address: str) -> None:
+    """Workers may start first, and do their imports while the scheduler does its own."""
+    (credentials / "address").write_text(address)
+    (credentials / "address").replace(credentials / _SCHEDULER_FILE)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("credentials", type=Path)
+    parser.add_argument("--interface")
+    parser.add_argument("--share", type=int, default=1, help="workers that share the memory")
+    parser.add_argument("--parent", type=int, help="end when this process does")
+    parser.add_argument("--retire", action="store_true", help="end before the job's time limit")
+    options = parser.parse_args()
+    os.environ.update(_SINGLE_THREADED)
+    if options.parent:
+        threading.Thread(target=_follow_parent, args=(options.parent,), daemon=True).start()
+    asyncio.run(_work(options))
+    os._exit(0)  # without waiting for a task whose result nobody wants
+
+
+def _follow_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(0)
+
+
+async def _work(options: argparse.Namespace) -> None:
+    # Imported late, for the libraries to see the environment and `command` to be quick.
+    import dask
+    from distributed import Worker
+
+    from ensemble.cluster import resources
+    from ensemble.cluster.credentials import security_from
+    from ensemble.cluster.slurm.commands import seconds_to_stop
+
+    importlib.import_module("ensemble.running.batch")
+    address_file, deadline = options.credentials / _SCHEDULER_FILE, time.monotonic() + _PATIENCE
+    while not address_file.exists():
+        if time.monotonic() > deadline or not options.credentials.exists():
+            sys.exit("The coordinator has gone.")
+        time.sleep(0.02)
+    address = address_file.read_text()
+    dask.config.set(
+        {
+            # Results go to the store, so there is nothing to spill, and pausing would hang.
+            **{f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")},
+            "distributed.worker.profile.enabled": False,
+        }
+    )
+    lifetime = seconds_to_stop() if options.retire else None
+    worker = Worker(
+        address,
+        name=f"{os.environ.get('SLURM_JOB_ID', 'local')}-{socket.gethostname()}-{os.getpid()}",
+        nthreads=1,
+        security=security_from(options.credentials),
+        host=LOOPBACK if f"//{LOOPBACK}:" in address else None,
+        interface=None if f"//{LOOPBACK}:" in address else options.interface,
+        dashboard_address=f"{LOOPBACK}:0",
+        memory_limit=resources.memory() // options.share,
+        death_timeout=_PATIENCE,
+    )
+    await worker
+    closing = asyncio.ensure_future(worker.finished())
+    if lifetime is not None:
+        # Staggered, so that replacements are not all wanted at once.
+        await asyncio.wait([closing], timeout=lifetime * random.uniform(0.9, 1))
+        await worker.close_gracefully(reason="retiring-before-the-time-limit")
+    await closing
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,181 @@
+"""SOCSIM's monthly model in a sweep, wherever its rates come from."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator
+
+from engine.inputs import InputError
+from engine.measures import AGES, DEFAULT_MEASURES, ByYear, Layout, Values, Variable
+from engine.model import (
+    BY_GROUP,
+    MAX_AGE,
+    MAX_MONTHS,
+    Event,
+    Scale,
+    Settings,
+    Study,
+    implied_rates,
+)
+from engine.monthly import Simulation
+from ensemble.models.describe import describe_study
+from ensemble.models.functions import load_function
+from ensemble.models.interface import Context, Extent, Listing, Model, ModelSpec, PeopleLimit, Plan
+from ensemble.models.population import Population
+from ensemble.schema import Section, Span, listed
+
+_INPUT_RATES = [
+    Variable("input_asfr", ("year", "age"), "input fertility rate", "births per woman-year"),
+    Variable("input_asmr", ("year", "age", "sex"), "input death rate", "deaths per person-year"),
+    Variable("input_tfr", ("year",), "input total fertility rate", "births per woman"),
+    Variable("input_e0", ("year", "sex"), "input life expectancy at birth", "years"),
+]
+
+
+class ScaleSpec(Section):
+    event: Literal["birth", "death", "marriage", "divorce", "transit"]
+    by: float = Field(ge=0, le=1e6)
+    years: Span | None = None
+    ages: Span | None = None
+    sex: Literal["female", "male"] | None = None
+    group: Annotated[list[int] | None, BeforeValidator(lambda v: v and listed(v))] = None
+
+
+class MonthlySpec(ModelSpec):
+    final_year: int | None = None
+    exact_fertility: bool = False
+    settings: dict[str, Any] = Field(default={})
+    scale: Annotated[list[ScaleSpec], BeforeValidator(listed)] = Field(default=[])
+    hook: str | None = None
+    max_people: PeopleLimit
+
+    @field_validator("settings")
+    @classmethod
+    def _known_settings(cls, values: dict[str, Any]) -> dict[str, Any]:
+        try:
+            with_settings(Settings(), values)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return values
+
+
+def with_settings(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """A setting by group takes one number for all groups, or a table by group."""
+    for name, value in values.items():
+        if name not in BY_GROUP:
+            settings = settings.changed(name, [str(value)])
+        elif isinstance(value, dict):
+            for group, own in value.items():
+                settings = settings.changed(name, [str(group), str(own)])
+        else:
+            cleared: dict[str, Any] = {name: ()}
+            settings = replace(settings, **cleared).changed(name, ["1", str(value)])
+    return settings
+
+
+def by_year(plan: Plan) -> ByYear:
+    measures = plan.measures
+    return ByYear(
+        measures.choice(DEFAULT_MEASURES),
+        plan.years(),
+        tuple(measures.by_group),
+        plan.extent.groups,
+    )
+
+
+class MonthlyModel(Model):
+    def __init__(self, spec: MonthlySpec, study: Study, burn_in: int, context: Context) -> None:
+        """`burn_in` is in months."""
+        self.final_year = study.months // 12 if spec.final_year is None else spec.final_year
+        self._months = study.months
+        self.extent = Extent(
+            years=[self.final_year + 1 - study.months // 12, self.final_year],
+            first_reported=self.final_year + 1 - (study.months - burn_in) // 12,
+            founded=self.final_year
+            + 1
+            - (study.months + study.founders.end - study.founders.start) / 12,
+            groups=study.groups,
+        )
+        scales = tuple(self._scale(scale, study) for scale in spec.scale)
+        overridden = cache(lambda settings: with_settings(settings, spec.settings))
+        segments = (
+            replace(s, settings=overridden(s.settings), scales=scales) for s in study.segments
+        )
+        self.study = replace(study, segments=tuple(segments), exact_fertility=spec.exact_fertility)
+        if spec.hook and len(study.segments) == 1:
+            raise InputError("a hook is called between segments, and this study has one. Split it.")
+        self._simulation = Simulation(
+            self.study,
+            hook=load_function(spec.hook, context) if spec.hook else None,
+            max_people=context.people_limit(spec.max_people),
+        )
+        self._input_rates: Values | None = None
+
+    @staticmethod
+    def layout(plan: Plan) -> Layout:
+        """Static, so that keeping it does not keep a scenario's compiled rates alive."""
+        layout = by_year(plan).layout(plan.extent.founded)
+        inputs = _INPUT_RATES * ("asfr" in layout.variables)
+        return Layout.of([*layout.variables.values(), *inputs], layout.coordinates)
+
+    def simulate(self, seed: int, replicate: int) -> Population:
+        return Population(self._simulation.run(seed, replicate), self.final_year)
+
+    def measure(self, outcome: Population, plan: Plan) -> Values:
+        values = by_year(plan).take(outcome.genealogy, self.final_year)
+        if "asfr" in values:
+            self._input_rates = self._input_rates or self._implied(plan.years())
+            values |= self._input_rates
+        return values
+
+    def describe(self) -> list[Listing]:
+        return describe_study(self.study, self.final_year)
+
+    def _month_of(self, year: int) -> int:
+        """January of that year, in months since the study's start."""
+        return self._months - 12 * (self.final_year + 1 - year)
+
+    def _scale(self, scale: ScaleSpec, study: Study) -> Scale:
+        months, ages = range(MAX_MONTHS), range(MAX_AGE)
+        if scale.years:
+            months = range(
+                max(self._month_of(scale.years[0]), 0), self._month_of(scale.years[1] + 1)
+            )
+        if scale.ages:
+            # The last age of a life table is open.
+            stop = MAX_AGE if scale.ages[1] >= AGES - 1 else 12 * (scale.ages[1] + 1)
+            ages = range(12 * max(scale.ages[0], 0), stop)
+        female = scale.sex == "female" if scale.sex else None
+        result = Scale(
+            Event(scale.event), scale.by, months, ages, female, tuple(scale.group or ()) or None
+        )
+        if not months or months.start >= study.months:
+            first, last = self.extent.years
+            raise InputError(
+                f"scale names the years {scale.years}, but {first} to {last} are simulated. "
+                "Change them, or set final_year."
+            )
+        if not all(1 <= group <= study.groups for group in scale.group or ()):
+            raise InputError(
+                f"scale names the groups {scale.group}, but the study has {study.groups}."
+            )
+        blocks = (people for segment in study.segments for people in segment.blocks)
+        if not ages or not any(
+            p.event == scale.event and female in (None, p.female) for p in blocks
+        ):
+            raise InputError(f"scale would change nothing: there are no such {scale.event} rates.")
+        return result
+
+    def _implied(self, years: tuple[int, ...]) -> Values:
+        rows = np.subtract(years, years[0])
+        implied = implied_rates(self.study, self._month_of(years[0]), rows[-1] + 1, AGES)
+        asfr, asmr, e0 = (table[rows] for table in implied)
+        return {
+            "input_asfr": asfr,
+            "input_asmr": asmr,
+            "input_tfr": asfr.sum(axis=1),
+            "input_e0": e0,
+        }

@@ -1,0 +1,269 @@
+"""A multistate model in a sweep."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, model_validator
+
+from engine.continuous import Cohort, Histories, Multistate
+from engine.inputs import InputError, Place, parse_number, suggest
+from engine.measures import AGES, Layout, Values, state_layout, state_measures
+from ensemble.models.interface import (
+    Context,
+    Extent,
+    Listing,
+    Measures,
+    Model,
+    ModelSpec,
+    Outcome,
+    Plan,
+)
+from ensemble.models.population import data_frame
+from ensemble.schema import Section, Span, listed
+from ensemble.sources import Fertility, Mortality, TableSource
+from ensemble.sources.cells import read_sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PEOPLE_COLUMNS = ("state", "start_age", "end_age", "born")
+_Rate = Annotated[float, Field(ge=0)]
+
+
+class _Transition(Section):
+    origin: str = Field(alias="from")
+    to: str
+    rate: Annotated[
+        list[_Rate] | None, BeforeValidator(lambda v: v if v is None else listed(v))
+    ] = None
+    table: TableSource | None = None
+    mortality: Mortality | None = None
+    fertility: Fertility | None = None
+    sex: Annotated[str, Field(pattern="^(female|male)$")] = "female"
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (
+            sum(
+                given is not None
+                for given in (self.rate, self.table, self.mortality, self.fertility)
+            )
+            != 1
+        ):
+            raise ValueError("give one of 'rate', 'table', 'mortality' and 'fertility'")
+        return self
+
+
+class _Scale(Section):
+    event: str  # "ORIGIN -> DESTINATION"
+    by: float = Field(ge=0, le=1e6)
+    ages: Span | None = None
+
+
+class MultistateSpec(ModelSpec):
+    states: list[str]
+    ages: list[float] = Field(default=[0.0], min_length=1)  # where the rates change
+    matrix: list[list[float]] | None = None
+    matrices: list[list[list[float]]] | None = None
+    transitions: list[_Transition] | None = None
+    cohort: int = 2000  # the year of birth, and the year of any table's rates
+    size: int = Field(default=10_000, ge=1, le=20_000_000)
+    start_state: str | None = None  # by default the first
+    start_age: float = Field(default=0.0, ge=0)
+    end_age: float = Field(default=100.0, ge=0, le=1000)
+    people: str | None = None  # a table that gives each person their own
+    scale: Annotated[list[_Scale], BeforeValidator(listed)] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(given is not None for given in (self.matrix, self.matrices, self.transitions)) != 1:
+            raise ValueError("give one of 'matrix', 'matrices' and 'transitions'")
+        return self
+
+    @property
+    def has_random_rates(self) -> bool:
+        return any(
+            t.mortality and t.mortality.project == "lee_carter" for t in self.transitions or ()
+        )
+
+    def build(self, context: Context, rng: np.random.Generator | None) -> "MultistateModel":
+        given = self._given()
+        # Whole ages are cut too, since tables and scales change the rates there.
+        ages = np.union1d(given.ages, np.arange(math.ceil(given.ages[0]), 1002))
+        interval = np.searchsorted(given.ages, ages, side="right") - 1
+        rates = given.rates[interval]
+        for transition in self.transitions or ():
+            route = given.position(transition.origin), given.position(transition.to)
+            if route[0] == route[1] or rates[:, *route].any():
+                raise InputError(
+                    f"'{transition.origin}' to '{transition.to}' is given twice, or leads nowhere."
+                )
+            rates[:, *route] = self._rates_of(transition, ages, interval, context, rng)
+        for scale in self.scale:
+            routes = {
+                f"{self.states[i]} -> {self.states[j]}": (i, j)
+                for i, j in np.argwhere(rates.any(axis=0) | given.rates.any(axis=0))
+            }
+            if scale.event not in routes:
+                raise InputError(
+                    f"there is no transition '{scale.event}'. {suggest(scale.event, routes)}"
+                )
+            first, last = scale.ages or (0, math.inf)
+            rates[(first <= ages) & (ages < last + 1), *routes[scale.event]] *= scale.by
+        changes = np.append(True, (rates[1:] != rates[:-1]).any(axis=(1, 2)))
+        rates = rates[changes]
+        model = Multistate(
+            self.states,
+            rates - rates.sum(axis=2)[..., None] * np.eye(len(self.states)),
+            ages[changes],
+        )
+        return MultistateModel(model, *self._people(model, context))
+
+    def _given(self) -> Multistate:
+        if self.matrix is not None:
+            return Multistate(self.states, self.matrix)
+        zeros = np.zeros((len(self.ages), len(self.states), len(self.states)))
+        return Multistate(self.states, zeros if self.matrices is None else self.matrices, self.ages)
+
+    def _rates_of(
+        self,
+        transition: _Transition,
+        ages: NDArray[np.float64],
+        interval: NDArray[np.intp],
+        context: Context,
+        rng: np.random.Generator | None,
+    ) -> NDArray[np.float64]:
+        if transition.rate is not None:
+            if len(transition.rate) not in (1, len(self.ages)):
+                raise InputError(
+                    f"'{transition.origin}' to '{transition.to}' needs one rate, or one for each "
+                    f"of the {len(self.ages)} ages."
+                )
+            return np.broadcast_to(transition.rate, len(self.ages))[interval]
+        source = transition.table or transition.mortality or transition.fertility
+        assert source is not None
+        event = (
+            "death" if transition.mortality else "birth" if transition.fertility else "transition"
+        )
+        schedule = context.library.schedule(source, event)
+        rows = schedule.rates(range(self.cohort, self.cohort + 1), rng)[0]
+        if (event == "birth" and len(rows) > 1) or transition.sex not in schedule.sexes:
+            raise InputError(
+                f"'{transition.origin}' to '{transition.to}' needs one schedule. Set column or sex."
+            )
+        return np.asarray(
+            rows[schedule.sexes.index(transition.sex)][np.minimum(ages, AGES - 1).astype(int)]
+        )
+
+    def _people(
+        self, model: Multistate, context: Context
+    ) -> tuple[Cohort, NDArray[np.float64] | None, int]:
+        defaults: dict[str, Any] = {
+            "state": self.start_state or self.states[0],
+            "start_age": self.start_age,
+            "end_age": self.end_age,
+        }
+        if self.people is None:
+            state, start_age, end_age = defaults.values()
+            return model.cohort(np.full(self.size, state), start_age, end_age), None, self.cohort
+        file = context.inputs.read(self.people)
+        sheet = read_sheet(
+            file, None, lambda cells: any(cell.lower() in _PEOPLE_COLUMNS for cell in cells)
+        )
+        names = [cell.lower() for cell in sheet.header.cells]
+        for name in set(names) - {*_PEOPLE_COLUMNS, "id", ""}:
+            raise InputError(
+                f"'{name}' is not a column here. {suggest(name, _PEOPLE_COLUMNS)}",
+                Place(file.label, sheet.header.line),
+            )
+        rows = []
+        for line, cells in sheet.rows:
+            try:
+                if any(cells[len(names) :]) or len(cells) < len(names):
+                    raise InputError(f"this row needs {len(names)} cells, as the header has.")
+                row = dict(zip(names, cells, strict=False))
+                numbers = {
+                    n: parse_number(row[n].replace(",", "."), n)
+                    for n in _PEOPLE_COLUMNS[1:]
+                    if n in row
+                }
+                rows.append({"born": np.nan, **defaults, **row, **numbers})
+                model.position(str(rows[-1]["state"]))
+            except InputError as error:
+                raise InputError(str(error), Place(file.label, line)) from None
+        if not rows:
+            raise InputError(
+                "there is nobody in this table. Add a row a person.", Place(file.label)
+            )
+        state, start_age, end_age, born = (
+            np.array([row[name] for row in rows]) for name in _PEOPLE_COLUMNS
+        )
+        return (
+            model.cohort(state, start_age, end_age),
+            born if "born" in names else None,
+            self.cohort,
+        )
+
+
+class LifeHistories(Outcome):
+    """The transitions of one replicate."""
+
+    def __init__(
+        self, histories: Histories, states: tuple[str, ...], born: NDArray[np.float64]
+    ) -> None:
+        self.histories, self._states, self._born = histories, np.array(states), born
+
+    def table(self) -> "pd.DataFrame":
+        """A row a transition. People are numbered from 1, in the order given."""
+        person, age, origin, destination = self.histories
+        columns = {
+            "id": person + 1,
+            "age": age,
+            "date": self._born[person] + age,
+            "origin": self._states[origin],
+            "destination": self._states[destination],
+        }
+        return data_frame(columns)
+
+
+class MultistateModel(Model):
+    def __init__(
+        self, model: Multistate, cohort: Cohort, born: NDArray[np.float64] | None, year: int
+    ) -> None:
+        self._model, self._cohort = model, cohort
+        size = len(cohort.state)
+        self._born = year + (np.arange(size) + 0.5) / size if born is None else born
+        self._ages = range(int(cohort.start_age.min()), int(cohort.end_age.max()) + 1)
+        self.extent = Extent()
+
+    def layout(self, plan: Plan) -> Layout:
+        if plan.measures.model_copy(update={"custom": []}).model_dump() != Measures().model_dump():
+            raise InputError(
+                "a multistate model has fixed measures. Keep only 'custom' in [measures]."
+            )
+        return state_layout(self._model.states, self._ages)
+
+    def simulate(self, seed: int, replicate: int) -> LifeHistories:
+        return LifeHistories(
+            self._model.run(self._cohort, seed, replicate), self._model.states, self._born
+        )
+
+    def measure(self, outcome: LifeHistories, plan: Plan) -> Values:
+        return state_measures(self._cohort, outcome.histories, len(self._model.states), self._ages)
+
+    def describe(self) -> list[Listing]:
+        model = self._model
+        rows = [
+            (
+                model.states[i],
+                model.states[j],
+                *(f"{f(model.rates[:, i, j]):.4g}" for f in (np.min, np.max)),
+            )
+            for i, j in np.argwhere(model.rates.any(axis=0))
+        ]
+        title = (
+            f"Transitions of {len(self._born):,} people, ages {self._ages[0]} to {self._ages[-1]}"
+        )
+        return [Listing(title, ("from", "to", "lowest annual rate", "highest"), rows)]

@@ -1,0 +1,161 @@
+"""VirtualPop's virtual population in a sweep."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field
+
+from engine.continuous import VirtualPopulation, VitalRates, grow
+from engine.inputs import InputError
+from engine.measures import SEXES, ByGeneration, Layout, Values, Variable
+from engine.population import NOBODY
+from ensemble.models.interface import (
+    Context,
+    Extent,
+    Listing,
+    Model,
+    ModelSpec,
+    Outcome,
+    PeopleLimit,
+    Plan,
+)
+from ensemble.models.population import data_frame, ids_of
+from ensemble.schema import Section, Span, listed
+from ensemble.sources import Fertility, Mortality
+from ensemble.sources.parametric import e0_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEASURES = ("pyramids", "rates", "parity", "kin")
+_INPUT_RATES = [
+    Variable(
+        "input_asmr", ("generation", "age", "sex"), "input death rate", "deaths per person-year"
+    ),
+    Variable("input_e0", ("generation", "sex"), "input life expectancy at birth", "years"),
+]
+
+
+class _Scale(Section):
+    event: Literal["birth", "death"]
+    by: float = Field(ge=0, le=1e6)
+    ages: Span | None = None
+    sex: Literal["female", "male"] | None = None
+
+
+class VirtualSpec(ModelSpec):
+    mortality: Mortality
+    fertility: Fertility
+    cohort: int  # the founders' year of birth, whose rates all generations live by
+    size: int = Field(default=10_000, ge=1)
+    generations: int = Field(default=4, ge=1, le=100)
+    proportion_male: float = Field(default=1.05 / 2.05, ge=0, le=1)
+    scale: Annotated[list[_Scale], BeforeValidator(listed)] = Field(default=[])
+    max_people: PeopleLimit
+
+    @property
+    def has_random_rates(self) -> bool:
+        return self.mortality.project == "lee_carter"
+
+    def build(self, context: Context, rng: np.random.Generator | None) -> "VirtualModel":
+        year = range(self.cohort, self.cohort + 1)
+        rates = {
+            event: context.library.schedule(source, event).rates(year, rng)[0].copy()
+            for event, source in (("death", self.mortality), ("birth", self.fertility))
+        }
+        for scale in self.scale:
+            if scale.event == "birth" and scale.sex == "male":
+                raise InputError("scale would change nothing: birth rates are women's.")
+            by_sex = scale.sex and scale.event == "death"
+            rows = SEXES.index(scale.sex or "") if by_sex else slice(None)
+            ages = slice(max(scale.ages[0], 0), scale.ages[1] + 1) if scale.ages else slice(None)
+            rates[scale.event][rows, ages] *= scale.by
+        return VirtualModel(
+            self, rates["death"], rates["birth"], context.people_limit(self.max_people)
+        )
+
+
+class Generations(Outcome):
+    """A virtual population. `genealogy` also holds the last generation's children."""
+
+    def __init__(self, population: VirtualPopulation, generations: int) -> None:
+        self._population, self._generations = population, generations
+        self.genealogy, self.generation = population.genealogy()
+
+    def table(self) -> "pd.DataFrame":
+        """A row a person, with VirtualPop's column names."""
+        population, lives = self._population, self._population.lives
+        ids = np.arange(1, len(lives.key) + 1)
+        parents = np.concatenate([lives.mother, population.father])
+        columns = {
+            "ID": ids,
+            "gen": population.generation.astype(int),
+            "sex": np.where(lives.female, "Female", "Male"),
+            "bdated": lives.born,
+            "ddated": lives.born + lives.lifespan,
+            "x_D": lives.lifespan,
+            "IDmother": ids_of(ids, lives.mother),
+            "IDfather": ids_of(ids, population.father),
+            "jch": ids_of(ids, lives.birth_order - 1),
+            "IDpartner": ids_of(ids, population.partner),
+            "nch": np.bincount(parents[parents != NOBODY], minlength=len(ids)),
+        }
+        return data_frame(columns)[population.generation <= self._generations]
+
+
+class VirtualModel(Model):
+    extent = Extent()
+
+    def __init__(
+        self, spec: VirtualSpec, death: NDArray[np.float64], birth: NDArray[np.float64], limit: int
+    ) -> None:
+        if spec.size >= limit:
+            raise InputError(
+                f"size is {spec.size:,}, and the limit is {limit:,} people. Raise max_people."
+            )
+        self._spec, self._death, self._limit = spec, death, limit
+        self._rates = VitalRates(death, birth, spec.proportion_male)
+
+    def layout(self, plan: Plan) -> Layout:
+        if plan.measures.years or plan.measures.by_group:
+            raise InputError(
+                "a virtual population is measured by generation. Remove years and by_group."
+            )
+        layout = self._by_generation(plan).layout()
+        inputs = _INPUT_RATES * ("asmr" in layout.variables)
+        return Layout.of([*layout.variables.values(), *inputs], layout.coordinates)
+
+    def simulate(self, seed: int, replicate: int) -> Generations:
+        spec = self._spec
+        population = grow(
+            self._rates,
+            size=spec.size,
+            generations=spec.generations,
+            cohort=spec.cohort,
+            seed=seed,
+            replicate=replicate,
+            max_people=self._limit,
+        )
+        return Generations(population, spec.generations)
+
+    def measure(self, outcome: Generations, plan: Plan) -> Values:
+        values = self._by_generation(plan).take(outcome.genealogy, outcome.generation)
+        if "asmr" in values:
+            values["input_asmr"] = np.broadcast_to(self._death.T, values["asmr"].shape)
+            values["input_e0"] = np.broadcast_to(e0_of(self._death), values["e0"].shape)
+        return values
+
+    def describe(self) -> list[Listing]:
+        spec, e0 = self._spec, e0_of(self._death)
+        header = ("founders", "cohort", "generations", "e0 female", "e0 male")
+        row = (
+            f"{spec.size:,}",
+            str(spec.cohort),
+            str(spec.generations),
+            *(f"{own:.1f}" for own in e0),
+        )
+        return [Listing("Virtual population", header, [row])]
+
+    def _by_generation(self, plan: Plan) -> ByGeneration:
+        return ByGeneration(plan.measures.choice(_MEASURES), self._spec.generations)

@@ -1,0 +1,160 @@
+"""Decides whether a sweep may start, resume or extend a store, and records it there."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, suppress
+from typing import Any
+
+import numpy as np
+
+from engine.inputs import Inputs
+from ensemble.cluster.slurm import commands
+from ensemble.models import Context, Outcome
+from ensemble.models.functions import cause_of
+from ensemble.store import Ledger, Store, StoreError
+from ensemble.store.arrays import read_replicates
+from ensemble.store.folder import software
+from ensemble.store.progress import Progress, locked
+from ensemble.sweep import Loaded, Runner, Sweep
+
+_DIFFERENCES_SHOWN = 12
+_CURE = "Choose another store, or pass --overwrite to discard this one."
+
+
+def claim(store: Store) -> AbstractContextManager[None]:
+    """The store's lock, unless a SLURM job that will want it is waiting or running."""
+    holder = Progress.read(store)
+    ended_job = holder.slurm_job if holder and holder.slurm_job == commands.own_job() else None
+    if (store.records / "job.json").exists() and commands.is_available():
+        with suppress(commands.SlurmError):
+            jobs = [job for job in commands.jobs_of(store.id) if job.role == "coordinator"]
+            for job in (job for job in jobs if job.id != commands.own_job() and not job.is_ending):
+                raise StoreError(
+                    f"{store.label} belongs to SLURM job {job.id}, which is {job.state.lower()}. "
+                    f"Wait for it, or stop it with `kinsemble cancel {store.label}`."
+                )
+            submitted = json.loads((store.records / "job.json").read_bytes())["id"]
+            if submitted not in (job.id for job in jobs):
+                ended_job = submitted
+    return locked(store, ended_job=ended_job)
+
+
+def admit(store: Store, loaded: Loaded, *, overwrite: bool) -> Sweep:
+    """Record the sweep in a locked store, and return it as the store now has it."""
+    sweep = loaded.sweep
+    if overwrite:
+        store.clear()
+    if store.exists:
+        stored = store.sweep()
+        if found := list(differences(stored, sweep)):
+            more = len(found) - _DIFFERENCES_SHOWN
+            shown = [*found[:_DIFFERENCES_SHOWN], *[f"and {more} more"] * (more > 0)]
+            raise StoreError(
+                "\n  ".join([f"{store.label} was made from other inputs:", *shown]) + f"\n{_CURE}"
+            )
+        check_engine(store, stored, Context(Inputs(frozen=loaded.inputs), stored.execute))
+        sweep = _extended(stored, sweep)
+    store.write_inputs(loaded.inputs)
+    store.write_sweep(sweep)
+    return sweep
+
+
+def differences(stored: Sweep, new: Sweep) -> Iterator[str]:
+    """What keeps the new sweep from being the stored one with more replicates or scenarios."""
+    for key, digest in stored.digests.items():
+        if new.digests.get(key, digest) != digest:
+            change = "has changed" if digest and new.digests[key] else "was added or removed"
+            yield f"the file {key} {change}"
+    compared = {"seed", "uncertainty"}
+    yield from _changes("", stored.model_dump(include=compared), new.model_dump(include=compared))
+    if (stored.execute == "run") != (new.execute == "run") and any(
+        "#" in key for key in (*stored.digests, *new.digests)
+    ):
+        yield f"--execute was {stored.execute}, and is now {new.execute}"
+    yield from _changes("measures", stored.plan["measures"], new.plan["measures"])
+    if new.names[0] != stored.names[0]:
+        yield f"the baseline was '{stored.names[0]}', and is now '{new.names[0]}'"
+    models = {scenario.name: scenario.model for scenario in new.scenarios}
+    for scenario in stored.scenarios:
+        if scenario.name in models:
+            yield from _changes(
+                f"scenario '{scenario.name}'", scenario.model, models[scenario.name]
+            )
+        else:
+            yield f"the scenario '{scenario.name}' is gone"
+    if stored.plan["measures"] == new.plan["measures"]:
+        for name in sorted(stored.coordinates.keys() | new.coordinates.keys()):
+            if stored.coordinates.get(name, {}).get("values") != new.coordinates.get(name, {}).get(
+                "values"
+            ):
+                yield f"the labels of {name} differ"
+        for name in sorted(stored.layout.variables.keys() ^ new.layout.variables.keys()):
+            yield f"only one of them measures {name}"
+
+
+def _changes(path: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        for key in dict.fromkeys([*old, *new]):
+            yield from _changes(f"{path}, {key}" if path else key, old.get(key), new.get(key))
+    elif old != new:
+        before, now = (
+            "not set" if value is None else f"{json.dumps(value):.200}" for value in (old, new)
+        )
+        yield f"{path} was {before}, and is now {now}"
+
+
+def _extended(stored: Sweep, new: Sweep) -> Sweep:
+    added = [scenario for scenario in new.scenarios if scenario.name not in stored.names]
+    kept = {
+        "scenarios": [*stored.scenarios, *added],
+        "replicates": max(stored.replicates, new.replicates),
+        "batch_size": stored.batch_size,
+    }
+    return new.model_copy(update=kept)
+
+
+def check_engine(store: Store, sweep: Sweep, context: Context) -> None:
+    """After an upgrade, one stored replicate of each scenario must come out the same."""
+    made_with = store.manifest()["software"]
+    if made_with == software():
+        return
+    ledger = Ledger(store)
+    ledger.withdraw_damaged(thorough=False)
+    for scenario, done in enumerate(ledger.completed(sweep)):
+        if done.any():
+            try:
+                reproduce(store, sweep, context, scenario, int(done.argmax()))
+            except StoreError as error:
+                raise StoreError(f"{error}\n{_CURE}") from None
+
+
+def reproduce(
+    store: Store, sweep: Sweep, context: Context, scenario: int, replicate: int
+) -> Outcome:
+    """Simulate a stored replicate again, and make sure that it is the same one."""
+    try:
+        outcome, values = Runner(sweep, scenario, context).run(replicate)
+    except Exception as error:
+        raise StoreError(
+            f"replicate {replicate} of '{sweep.names[scenario]}' now fails: {cause_of(error)}"
+        ) from None
+    for name, own in values.items():
+        stored = read_replicates(store, name, scenario, slice(replicate, replicate + 1))[0]
+        # Another processor may round a sum differently; another genealogy is far further off.
+        if not np.allclose(stored, own, rtol=1e-5, atol=1e-9, equal_nan=True):
+            made_with = store.manifest()["software"]
+            changed = [
+                f"{key} {made_with.get(key)} (now {now})"
+                for key, now in software().items()
+                if made_with.get(key) != now
+            ]
+            cause = (
+                f"It was made with {', '.join(changed)}."
+                if changed
+                else "Does a Python function draw its own random numbers?"
+            )
+            raise StoreError(
+                f"this engine gives other numbers than {store.label} holds: {name} differs in "
+                f"replicate {replicate} of '{sweep.names[scenario]}'. {cause}"
+            )
+    return outcome

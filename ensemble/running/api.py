@@ -1,0 +1,148 @@
+"""Running sweeps from Python. The command line calls the same functions."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from os import PathLike
+
+from distributed import Client
+
+from engine.inputs import InputError, KinsembleError
+from engine.socsim import Execute
+from ensemble.cluster import resources
+from ensemble.cluster.launched import local_cluster
+from ensemble.cluster.workforce import Workforce
+from ensemble.models import Outcome
+from ensemble.running.admission import admit, claim, reproduce
+from ensemble.running.batch import thaw
+from ensemble.running.coordinator import Coordinator, Hire, Stopped, Tally
+from ensemble.running.progress_bar import progress_bar
+from ensemble.running.status import read_status
+from ensemble.statistics.summary import write_summary
+from ensemble.store import Ledger, Store, StoreError
+from ensemble.store.arrays import prepare_replicates
+from ensemble.store.folder import local_path
+from ensemble.store.results import Results
+from ensemble.sweep import Loaded, load_sweep
+from ensemble.sweep.loading import Source
+
+
+class ReplicatesFailedError(KinsembleError):
+    """Some replicates raised. `results` holds the others."""
+
+    def __init__(self, message: str, results: Results) -> None:
+        super().__init__(message)
+        self.results = results
+
+
+def run(
+    sweep: Source,
+    store: str | PathLike[str],
+    *,
+    replicates: int | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    execute: Execute | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run a sweep into a store, or resume or extend the store, and return its results.
+
+    `sweep` is a sweep file, the same content as a dictionary, or a .sup file. The work goes to
+    `client` if there is one, and otherwise to `workers` local processes, by default one a core.
+    """
+    target = Store(store)
+    target.check_is_ours()
+    loaded = load_sweep(sweep, execute=execute, overrides={"replicates": replicates})
+    for warning in loaded.warnings:
+        warnings.warn(str(warning), stacklevel=2)
+    try:
+        with progress_bar() if progress else nullcontext(lambda _: None) as watch:
+            tally = run_loaded(
+                loaded, target, hiring(target, workers, client), watch, overwrite=overwrite
+            )
+    except Stopped:
+        raise StoreError("the run was cancelled. Run it again to resume.") from None
+    if tally.failed:
+        first = read_status(target).failures[0]
+        raise ReplicatesFailedError(
+            f"{tally.failed} of {tally.total} replicates failed. The first: {first}",
+            Results(target.path),
+        )
+    for note in (note for note in tally.notes if "not met" in note):
+        warnings.warn(note, stacklevel=2)
+    return Results(target.path)
+
+
+def hiring(store: Store, workers: int | None, client: Client | None = None) -> Hire:
+    if workers is not None and (workers < 1 or client is not None):
+        raise InputError(
+            "give a positive number of workers, or a cluster of your own, but not both."
+        )
+    if client is not None:
+        return lambda _: nullcontext(Workforce(client))
+    return lambda tasks: local_cluster(
+        store.records, workers or min(resources.default_workers(), max(tasks, 2)), dashboard=True
+    )
+
+
+def run_loaded(
+    loaded: Loaded, store: Store, hire: Hire, watch: Callable[[Tally], None], *, overwrite: bool
+) -> Tally:
+    with writing(store):
+        sweep = admit(store, loaded, overwrite=overwrite)
+        return Coordinator(store, sweep, hire, watch).run(loaded.sweep.replicates)
+
+
+@contextmanager
+def writing(store: Store) -> Iterator[None]:
+    try:
+        with claim(store):
+            yield
+    except OSError as error:
+        raise StoreError(f"cannot write to {store.label}: {error.strerror or error}.") from None
+
+
+def summarise(store: str | PathLike[str], output: str | PathLike[str] | None = None) -> Results:
+    """Summarise the replicates that are done so far; the statistic `n` says how many.
+
+    With `output`, the summary goes to a new folder, which works while the sweep is running.
+    """
+    source = Store(store)
+    source.manifest()
+    target = None if output is None else local_path(output)
+    if target is not None and target.exists():
+        raise StoreError(f"{output} exists. Name a new folder.")
+    with (
+        writing(source) if target is None else nullcontext(),
+        ThreadPoolExecutor(resources.cpus()) as pool,
+    ):
+        ledger, sweep = Ledger(source), source.sweep()
+        if target is None:
+            ledger.withdraw_damaged(thorough=False)
+        if not ledger.completed(sweep).any():
+            raise StoreError(f"no replicate in {source.label} is done yet. Wait, or run its sweep.")
+        if target is None:
+            prepare_replicates(source, sweep)
+        write_summary(source, sweep, ledger, pool.map, target)
+    return Results(target or source.path)
+
+
+def regenerate(store: str | PathLike[str], replicate: int, scenario: str | None = None) -> Outcome:
+    """Simulate one replicate again from the store alone, and check it against its stored figures.
+
+    Any Python functions that the sweep names are run, so use stores that you trust.
+    """
+    source = Store(store)
+    sweep = source.sweep()
+    position = sweep.position(scenario)
+    if (
+        not 0 <= replicate < sweep.replicates
+        or not Ledger(source).completed(sweep)[position, replicate]
+    ):
+        raise InputError(
+            f"replicate {replicate} of '{sweep.names[position]}' is not in the store, whose "
+            f"replicates run from 0 to {sweep.replicates - 1}. See `kinsemble status`."
+        )
+    return reproduce(source, sweep, thaw(source, sweep), position, replicate)

@@ -1,0 +1,218 @@
+"""Runs whatever a store still lacks, and then its summary. Resuming is the ordinary path."""
+
+import errno
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from ensemble.cluster.workforce import ClusterError, WorkerDied, Workforce
+from ensemble.running.batch import Job, run_batch, warm_up
+from ensemble.statistics.precision import half_width, replicates_needed
+from ensemble.statistics.summary import summary_faults, write_summary
+from ensemble.store import Batch, Failure, Ledger, Receipt, Store, StoreError
+from ensemble.store.arrays import prepare_replicates
+from ensemble.store.progress import Writer
+from ensemble.sweep import Sweep
+
+_TEND_INTERVAL = 0.5  # seconds
+_THROUGHPUT_WINDOW = 120  # seconds
+_DIED = "its worker died each time, probably for want of memory"
+
+
+class Stopped(BaseException):
+    """Ends a run from outside, as Ctrl-C does. `state` is what the store then shows."""
+
+    def __init__(self, state: str) -> None:
+        self.state = state
+
+
+@dataclass
+class Tally:
+    """How the run stands."""
+
+    stage: str = "starting"
+    total: int = 0
+    done: int = 0
+    failed: int = 0
+    computed: int = 0  # by this run
+    throughput: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+# Starts a cluster for at most so many tasks.
+Hire = Callable[[int], AbstractContextManager[Workforce]]
+
+
+class Coordinator:
+    """The caller holds the store's lock. `watch` is called about twice a second."""
+
+    def __init__(
+        self, store: Store, sweep: Sweep, hire: Hire, watch: Callable[[Tally], None]
+    ) -> None:
+        self._store, self._sweep, self._hire, self._watch = store, sweep, hire, watch
+        self._writer, self._ledger, self._stack = Writer(store), Ledger(store), ExitStack()
+        self._workforce: Workforce | None = None
+        self._tasks_left, self._tended, self._is_warm = 0, -math.inf, False
+        self._attempted: dict[Batch, int] = {}
+        self._history: deque[tuple[float, int]] = deque()
+        self.tally = Tally()
+
+    def run(self, first_round: int) -> Tally:
+        """Precision targets are pursued from `first_round` replicates on."""
+        try:
+            with self._writer.beating(), self._stack:
+                self._complete(first_round)
+        except BaseException as error:
+            failure = self._explained(error)
+            state = (
+                "interrupted"
+                if isinstance(error, KeyboardInterrupt)
+                else getattr(error, "state", "stopped")
+            )
+            with suppress(OSError):
+                self._writer.announce(
+                    state, str(failure) if isinstance(failure, Exception) else None
+                )
+            if failure is error:
+                raise
+            raise failure from None
+        self._writer.announce(
+            "failed" if self.tally.failed else "finished", " ".join(self.tally.notes) or None
+        )
+        return self.tally
+
+    def _complete(self, first_round: int) -> None:
+        if faults := self._ledger.withdraw_damaged(thorough=False):
+            self.tally.notes.append(
+                f"Damaged files were redone: {faults[0]}"
+                + f", and {len(faults) - 1} more" * (len(faults) > 1)
+                + "."
+            )
+        self._count()
+        if (
+            self._is_summarised()
+            and not self._sweep.precision
+            and not any(self._ledger.lacking(self._sweep))
+        ):
+            return
+        self._fill()
+        count = min(first_round, self._sweep.replicates)
+        while self._sweep.precision and count < (needed := self._needed(count)):
+            count = needed
+            if count > self._sweep.replicates:
+                self._sweep = self._sweep.model_copy(update={"replicates": count})
+                self._store.write_sweep(self._sweep)
+                self._fill()
+        if not self._is_summarised():
+            self._enter("summarising")
+            self._tasks_left = len(self._sweep.scenarios) * math.ceil(self._sweep.replicates / 200)
+            write_summary(self._store, self._sweep, self._ledger, self._map)
+
+    def _is_summarised(self) -> bool:
+        return summary_faults(self._store, self._sweep, self._ledger, thorough=False) == []
+
+    def _fill(self) -> None:
+        """Run the batches that are lacking. A failure is tried once in each run."""
+        token = self._writer.progress.token
+        lacking = [
+            (b, n) for b, n in self._ledger.lacking(self._sweep) if self._attempted.get(b) != n
+        ]
+        self._attempted |= lacking
+        self._tasks_left = len(lacking)
+        if lacking:
+            self._hired()  # the workers start up while the metadata is written
+        if lacking or not self._is_summarised():
+            prepare_replicates(self._store, self._sweep)
+        self._count()
+        jobs = (Job(self._store, token, batch, count) for batch, count in lacking)
+        if lacking and not self._is_warm:
+            list(self._hired().map(warm_up, [Job(self._store, token, *lacking[0])], self._tick))
+            self._is_warm = True
+        self._enter("running")
+        self._history.append((time.monotonic(), self.tally.computed))
+        for result in self._hired().map(run_batch, jobs, self._tick) if lacking else ():
+            self._record(self._lost(result.item) if isinstance(result, WorkerDied) else result)
+
+    def _lost(self, job: Job) -> Receipt:
+        first = job.batch.number * self._sweep.batch_size
+        return Receipt(
+            job.batch, job.size, [Failure(first + row, _DIED) for row in range(job.size)]
+        )
+
+    def _record(self, receipt: Receipt) -> None:
+        before = self._ledger.receipts.get(receipt.batch, Receipt(receipt.batch, 0))
+        self._ledger.append(receipt)
+        tally, history, now = self.tally, self._history, time.monotonic()
+        tally.done += receipt.done - before.done
+        tally.failed += len(receipt.failures) - len(before.failures)
+        tally.computed += receipt.count
+        self._tasks_left -= 1
+        history.append((now, tally.computed))
+        while len(history) > 2 and now - history[1][0] > _THROUGHPUT_WINDOW:
+            history.popleft()
+        tally.throughput = (tally.computed - history[0][1]) / max(now - history[0][0], 1e-3)
+        self._writer.progress.throughput = tally.throughput
+
+    def _count(self) -> None:
+        receipts = self._ledger.receipts.values()
+        self.tally.total = len(self._sweep.scenarios) * self._sweep.replicates
+        self.tally.done = sum(receipt.done for receipt in receipts)
+        self.tally.failed = sum(len(receipt.failures) for receipt in receipts)
+
+    def _needed(self, count: int) -> int:
+        """The replicates that the precision targets ask for, judging by the first `count`."""
+        completed, needs, notes = self._ledger.completed(self._sweep)[:, :count], [], []
+        for target in self._sweep.precision:
+            self._tasks_left = len(self._sweep.scenarios)
+            width = half_width(self._store, self._sweep, target, completed, self._map)
+            needs.append(replicates_needed(target, count, width))
+            verdict = "met" if width <= target.within else "not met"
+            notes.append(
+                f"The precision target was {verdict}: with {count} replicates {target.variable} is "
+                f"within {width:.3g}, against {target.within:g}."
+            )
+        if max(needs) == count:
+            self.tally.notes += notes
+        return max(needs)
+
+    def _hired(self) -> Workforce:
+        if self._workforce is None:
+            self._workforce = self._stack.enter_context(self._hire(self._tasks_left))
+            self._writer.progress.dask_dashboard = self._workforce.dashboard
+        return self._workforce
+
+    def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        for result in self._hired().map(function, items, self._tick):
+            if isinstance(result, WorkerDied):
+                raise ClusterError(
+                    "workers keep dying on the summary. Give each more memory, and run again."
+                )
+            yield result
+
+    def _enter(self, stage: str) -> None:
+        self.tally.stage = stage
+        self._writer.announce(stage)
+
+    def _tick(self) -> int:
+        progress = self._writer.progress
+        if time.monotonic() - self._tended >= _TEND_INTERVAL:
+            self._tended = time.monotonic()
+            if self._writer.is_cancelled():
+                raise Stopped("cancelled")
+            self._watch(self.tally)
+            self._hired().tend(max(self._tasks_left, 1))
+            progress.workers = self._hired().workers
+        return progress.workers
+
+    def _explained(self, error: BaseException) -> BaseException:
+        if not isinstance(error, OSError):
+            return error
+        cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
+        return StoreError(
+            f"cannot write to {self._store.label}: {error.strerror or error}. "
+            f"{cure} and run again; the finished batches are kept."
+        )

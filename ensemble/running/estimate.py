@@ -1,0 +1,56 @@
+"""What a sweep will cost, from a pilot replicate."""
+
+import time
+import tracemalloc
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from engine.inputs import Inputs
+from ensemble.models import Context
+from ensemble.statistics.describe import STATISTICS
+from ensemble.statistics.summary import TILE_VALUES
+from ensemble.store.arrays import encode_shard
+from ensemble.sweep import Loaded, Runner
+
+_SUMMARY_COPIES = 3  # of a tile: a scenario's, the baseline's, and Zarr's buffers
+
+
+class Estimate(NamedTuple):
+    replicates: int
+    seconds_each: float
+    core_hours: float
+    worker_memory: int  # bytes
+    store_size: int
+
+
+def estimate(loaded: Loaded) -> Estimate:
+    """With a precision target, the figures are for its cap."""
+    sweep = loaded.sweep
+    runner = Runner(sweep, 0, Context(Inputs(frozen=loaded.inputs), sweep.execute))
+    runner.run(0)  # compiles
+    resident = psutil.Process().memory_info().rss
+    tracemalloc.start()
+    runner.run(0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    started = time.perf_counter()
+    values = runner.run(0)[1]
+    seconds = time.perf_counter() - started
+
+    single = sweep.model_copy(update={"batch_size": 1})
+    stored = sum(len(encode_shard(single, name, own[np.newaxis])) for name, own in values.items())
+    raw = sum(own.nbytes for own in values.values())
+    each = max([sweep.replicates, *(target.max_replicates for target in sweep.precision)])
+    count = each * len(sweep.scenarios)
+    summary_memory = _SUMMARY_COPIES * min(
+        4 * TILE_VALUES, each * max(v.nbytes for v in values.values())
+    )
+    return Estimate(
+        replicates=count,
+        seconds_each=seconds,
+        core_hours=count * seconds / 3600,
+        worker_memory=resident + max(peak + 2 * raw * sweep.batch_size, summary_memory),
+        store_size=stored * (count + 2 * len(STATISTICS) * len(sweep.scenarios)),
+    )

@@ -1,0 +1,136 @@
+"""How a sweep stands, read from its store without changing anything."""
+
+import time
+from dataclasses import dataclass
+
+from ensemble.cluster.slurm import commands
+from ensemble.store import Ledger, Store
+from ensemble.store.progress import ACTIVE, SILENCE, Progress
+from ensemble.sweep import Sweep
+
+MOST_FAILURES = 100
+
+
+@dataclass
+class ScenarioStatus:
+    name: str
+    done: int
+    failed: int
+    pending: int
+
+
+@dataclass
+class FailedReplicate:
+    scenario: str
+    seed: int
+    replicate: int
+    cause: str
+
+    def __str__(self) -> str:
+        where = f"scenario '{self.scenario}', seed {self.seed}, replicate {self.replicate}"
+        return f"{where}: {self.cause}"
+
+
+@dataclass
+class Status:
+    title: str
+    # queued, starting, running, summarising, finished, failed, stalled, dead, interrupted,
+    # cancelled, stopped or incomplete
+    state: str
+    message: str | None
+    total: int
+    done: int
+    failed: int
+    pending: int
+    throughput: float | None  # replicates a second
+    seconds_left: float | None
+    workers: int
+    coordinator: str | None
+    dask_dashboard: str | None
+    scenarios: list[ScenarioStatus]
+    jobs: list[dict[str, str]]
+    failures: list[FailedReplicate]  # the first MOST_FAILURES
+
+
+def slurm_jobs(store: Store) -> list[commands.Job] | None:
+    """None if the sweep was never submitted, or SLURM cannot be asked from here."""
+    if not (store.records / "job.json").exists() or not commands.is_available():
+        return None
+    try:
+        return commands.jobs_of(store.id)
+    except commands.SlurmError:
+        return None
+
+
+def status_of(
+    store: Store, sweep: Sweep, ledger: Ledger, jobs: list[commands.Job] | None
+) -> Status:
+    scenarios = [ScenarioStatus(name, 0, 0, sweep.replicates) for name in sweep.names]
+    failures: list[FailedReplicate] = []
+    for batch, receipt in sorted(ledger.receipts.items()):
+        own = scenarios[batch.scenario]
+        own.done += receipt.done
+        own.failed += len(receipt.failures)
+        own.pending -= receipt.count
+        room = MOST_FAILURES - len(failures)
+        failures += [
+            FailedReplicate(own.name, sweep.seed, *failure) for failure in receipt.failures[:room]
+        ]
+    done, failed, pending = (
+        sum(getattr(s, count) for s in scenarios) for count in ("done", "failed", "pending")
+    )
+    progress = Progress.read(store)
+    state, message = _state(store, progress, jobs, pending)
+    live = progress if state in (*ACTIVE, "stalled") else None
+    throughput = progress.throughput if progress else None
+    return Status(
+        title=sweep.title,
+        state=state,
+        message=message,
+        total=done + failed + pending,
+        done=done,
+        failed=failed,
+        pending=pending,
+        throughput=throughput,
+        seconds_left=pending / throughput if throughput and state == "running" else None,
+        workers=live.workers if live else 0,
+        coordinator=str(live) if live else None,
+        dask_dashboard=live.dask_dashboard if live else None,
+        scenarios=scenarios,
+        jobs=[job._asdict() for job in jobs or ()],
+        failures=failures,
+    )
+
+
+def read_status(store: Store) -> Status:
+    # The ledger first: a sweep only grows, so it then covers every receipt.
+    ledger = Ledger(store)
+    return status_of(store, store.sweep(), ledger, slurm_jobs(store))
+
+
+def _state(
+    store: Store, progress: Progress | None, jobs: list[commands.Job] | None, pending: int
+) -> tuple[str, str | None]:
+    resume = "Run or submit the sweep again to resume."
+    coordinators = [job for job in jobs or () if job.role == "coordinator" and not job.is_ending]
+    if progress and progress.is_alive():
+        if (silence := time.time() - progress.updated) > SILENCE / 4:
+            return "stalled", f"The coordinator, {progress}, has been silent for {silence:.0f} s."
+        if not progress.workers and time.time() - progress.started > SILENCE:
+            return "stalled", "No worker is connected."
+        return progress.state, None
+    for job in coordinators:
+        is_wrapping_up = (
+            progress and progress.slurm_job == job.id and progress.state in ("finished", "failed")
+        )
+        if not is_wrapping_up:
+            return "queued", f"SLURM job {job.id} is {job.state.lower()}: {job.reason}."
+    if progress is None or progress.state == "queued":
+        if jobs is None and progress:
+            return "queued", progress.message
+        return "dead", f"No coordinator has started. See {store.records / 'logs'}. {resume}"
+    if progress.state in ACTIVE:
+        return "dead", f"The coordinator, {progress}, died. {resume}"
+    if progress.state not in ("finished", "failed"):
+        return progress.state, progress.message or resume
+    return ("incomplete", resume) if pending else (progress.state, progress.message)

@@ -1,0 +1,52 @@
+"""Stopping a sweep, and checking a store."""
+
+import time
+from contextlib import suppress
+
+from ensemble.cluster.slurm import commands
+from ensemble.running.admission import claim
+from ensemble.statistics.summary import summary_faults
+from ensemble.store import Ledger, Store, StoreError
+from ensemble.store.progress import Progress, Writer, ask_to_cancel
+
+_PATIENCE = 30  # seconds
+
+
+def cancel(store: Store) -> list[str]:
+    """Stop this store's coordinator and jobs, wait for them, and say what was stopped."""
+    store.manifest()
+    stopped, is_submitted = [], (store.records / "job.json").exists() and commands.is_available()
+    if (progress := Progress.read(store)) and progress.is_alive():
+        ask_to_cancel(store, progress)
+        stopped.append(str(progress))
+    deadline = time.monotonic() + _PATIENCE
+    while time.monotonic() < deadline:
+        # Again and again, because the coordinator may submit a worker as it goes down.
+        jobs = commands.jobs_of(store.id) if is_submitted else []
+        commands.cancel(job for job in jobs if not job.is_ending)
+        stopped += [f"SLURM job {job.id} ({job.role})" for job in jobs]
+        if not jobs and not ((progress := Progress.read(store)) and progress.is_alive()):
+            break
+        time.sleep(0.5)
+    if stopped:
+        with suppress(StoreError), claim(store):
+            Writer(store).announce("cancelled")
+    return list(dict.fromkeys(stopped))
+
+
+def verify(store: Store) -> tuple[list[str], int]:
+    """Read every file. Returns the faults, which the next run mends, and the batches checked."""
+    sweep, ledger = store.sweep(), Ledger(store)
+    batches = sum(receipt.count > 0 for receipt in ledger.receipts.values())
+    summary = summary_faults(store, sweep, ledger, thorough=True) or []
+    faults = [fault for _, fault in ledger.audit(thorough=True)]
+    try:
+        store.inputs(sweep)
+    except StoreError:
+        faults.append("run/inputs.zip is damaged")
+    if faults or summary:
+        # A run only reads the files that look touched, so it must be told of the others.
+        with claim(store):
+            Ledger(store).withdraw_damaged(thorough=True)
+            (store.records / "summary.json").unlink(missing_ok=True)
+    return faults + summary, batches

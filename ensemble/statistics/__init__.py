@@ -1,0 +1,1 @@
+"""Statistics across replicates: the summary, paired contrasts, and precision targets."""

@@ -1,0 +1,198 @@
+"""Writes the summary and the contrasts, a tile of cells at a time."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from engine.measures import Coordinate
+from ensemble.statistics.describe import STATISTICS, describe
+from ensemble.store import Ledger, Store
+from ensemble.store.arrays import (
+    CONTRASTS,
+    METADATA,
+    REPLICATES,
+    Tile,
+    add_variable,
+    chunk_tile,
+    consolidate,
+    coordinates,
+    group_files,
+    mark_completed,
+    read_replicates,
+    tile_shape,
+    tiles,
+    write_empty_root,
+    write_files,
+)
+from ensemble.store.files import Seal, damage, seal_of, write_whole
+from ensemble.store.folder import remove_arrays
+from ensemble.sweep import Sweep
+
+# Runs a function on each item, wherever and in whatever order, and yields the results.
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+TILE_VALUES = 2**25  # replicates times cells that one task holds: 128 MiB
+_PART_VALUES = 2**23  # small variables share a task until it has so many
+_LEAST_REPLICATES = 64  # opening and writing cost about as much as so many replicates
+
+
+class Part(NamedTuple):
+    """One task: some tiles of one scenario."""
+
+    store: Store
+    target: Path
+    scenario: int
+    completed: NDArray[np.bool_]  # (baseline and this scenario, replicate)
+    tiles: list[tuple[str, Tile]]
+
+
+def summary_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
+    """As many whole chunks of the replicates as fit in memory, or else a part of one."""
+    shape, chunk = sweep.layout.shape(name), chunk_tile(sweep, name)
+    cells = max(TILE_VALUES // sweep.replicates, 1)
+    if cells < math.prod(chunk):
+        return tile_shape(chunk, cells)
+    grid = tuple(math.ceil(length / step) for length, step in zip(shape, chunk, strict=True))
+    chunks = tile_shape(grid, cells // math.prod(chunk))
+    return tuple(
+        min(n * step, length) for n, step, length in zip(chunks, chunk, shape, strict=True)
+    )
+
+
+def completed_values(
+    store: Store, name: str, scenario: int, completed: NDArray[np.bool_], tile: Tile
+) -> NDArray[np.float32]:
+    """By replicate, NaN for those not done, whose shards may be stale or damaged."""
+    edges = np.flatnonzero(np.diff(completed, prepend=False, append=False)).reshape(-1, 2)
+    parts = [
+        read_replicates(store, name, scenario, slice(*run), tile)
+        for run in edges.tolist() or [[0, 0]]
+    ]
+    if completed.all():
+        return parts[0]
+    values = np.full((len(completed), *parts[0].shape[1:]), np.nan, np.float32)
+    values[completed] = np.concatenate(parts)
+    return values
+
+
+def summarise_part(part: Part) -> None:
+    for name, tile in part.tiles:
+        values = completed_values(part.store, name, part.scenario, part.completed[1], tile)
+        summary = describe(values)
+        if part.scenario:
+            values -= completed_values(part.store, name, 0, part.completed[0], tile)
+        contrast = describe(values) if part.scenario else _no_difference(summary)
+        for folder, statistics in ((part.target, summary), (part.target / CONTRASTS, contrast)):
+            array: Any = zarr.open_array(folder / name, mode="r+", zarr_format=3)
+            array[part.scenario, :, *tile] = statistics
+
+
+def _no_difference(summary: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The baseline's contrast with itself."""
+    contrast = np.where(np.isnan(summary), np.nan, 0.0)
+    contrast[-1] = summary[-1]
+    return contrast
+
+
+def write_summary(
+    store: Store, sweep: Sweep, ledger: Ledger, mapper: Mapper, target: Path | None = None
+) -> None:
+    """Summarise what the ledger has, into the store itself or into a new folder."""
+    completed, folder = ledger.completed(sweep), target or store.path
+    if target is None:
+        (store.records / "summary.json").unlink(missing_ok=True)
+    # Readers see no summary, rather than a mixed one, until the last step.
+    write_empty_root(folder, sweep)
+    remove_arrays(folder, keep=(REPLICATES,))
+    files = _summary_files(sweep)
+    group_metadata = files.pop(METADATA)
+    write_files(folder, files)
+    write_files(folder / CONTRASTS, files)
+    for _ in mapper(summarise_part, _parts(store, folder, sweep, completed)):
+        pass
+    if target is None:
+        mark_completed(store, completed)
+    write_whole(folder / CONTRASTS / METADATA, group_metadata)
+    consolidate(folder)
+    if target is None:
+        seals = {
+            str(path.relative_to(folder)): seal_of(path) for path in _published_files(store, sweep)
+        }
+        receipt = {"ledger": ledger.position, "size": completed.shape, "seals": seals}
+        write_whole(store.records / "summary.json", json.dumps(receipt).encode())
+
+
+def _summary_files(sweep: Sweep) -> dict[str, bytes]:
+    size = (len(sweep.scenarios), len(STATISTICS))
+    statistic = Coordinate(np.array(STATISTICS), "statistic across replicates")
+
+    def fill(group: zarr.Group) -> None:
+        for name in sweep.layout.variables:
+            chunks = (1, len(STATISTICS), *summary_tile(sweep, name))
+            add_variable(group, sweep, name, "statistic", size, {"chunks": chunks})
+
+    return group_files(
+        {"statistic": statistic, **coordinates(sweep)}, fill, {"baseline": sweep.names[0]}
+    )
+
+
+def _parts(
+    store: Store, target: Path, sweep: Sweep, completed: NDArray[np.bool_]
+) -> Iterator[Part]:
+    for scenario in range(len(sweep.scenarios)):
+        chosen: list[tuple[str, Tile]] = []
+        size = 0
+        for name in sweep.layout.variables:
+            tile = summary_tile(sweep, name)
+            for own in tiles(sweep.layout.shape(name), tile):
+                chosen.append((name, own))
+                size += math.prod(tile) * max(sweep.replicates, _LEAST_REPLICATES)
+                if size >= _PART_VALUES:
+                    yield Part(store, target, scenario, completed[[0, scenario]], chosen)
+                    chosen, size = [], 0
+        if chosen:
+            yield Part(store, target, scenario, completed[[0, scenario]], chosen)
+
+
+def _published_files(store: Store, sweep: Sweep) -> Iterator[Path]:
+    """All of Zarr's files but the replicates' shards, which the ledger seals."""
+    for metadata in store.path.rglob(METADATA):
+        yield metadata
+        folder = metadata.parent
+        if not (folder.parent.name == REPLICATES and folder.name in sweep.layout.variables):
+            yield from folder.glob("c.*")
+
+
+def _current_seals(store: Store, sweep: Sweep, ledger: Ledger) -> dict[str, Seal] | None:
+    try:
+        receipt = json.loads((store.records / "summary.json").read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+    if (receipt["ledger"], receipt["size"]) != (
+        ledger.position,
+        [len(sweep.scenarios), sweep.replicates],
+    ):
+        return None
+    return {name: Seal(*seal) for name, seal in receipt["seals"].items()}
+
+
+def summary_is_current(store: Store, sweep: Sweep, ledger: Ledger) -> bool:
+    return _current_seals(store, sweep, ledger) is not None
+
+
+def summary_faults(
+    store: Store, sweep: Sweep, ledger: Ledger, *, thorough: bool
+) -> list[str] | None:
+    """The summary's damaged files, or None if there is no summary of the present replicates."""
+    if (seals := _current_seals(store, sweep, ledger)) is None:
+        return None
+    faults = (
+        (name, damage(store.path / name, seal, thorough=thorough)) for name, seal in seals.items()
+    )
+    return [f"{name} {fault}" for name, fault in faults if fault]

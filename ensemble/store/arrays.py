@@ -1,0 +1,240 @@
+"""The Zarr arrays of a store: their shapes, their labels, and a batch's shards.
+
+A batch of one variable is one shard file with one writer. Within it, chunks are tiles of cells,
+so that a summary can read a few cells of every replicate without reading all the others.
+"""
+
+import json
+import math
+import shutil
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import MemoryStore
+
+from engine.measures import Coordinate
+from ensemble.store.files import PARTIAL, Seal, write_whole
+from ensemble.store.folder import FORMAT_VERSION, Store, StoreError, software
+from ensemble.store.ledger import Batch
+from ensemble.sweep.resolved import Sweep
+
+REPLICATES, CONTRASTS = "replicates", "contrasts"
+METADATA = "zarr.json"
+Tile = tuple[slice, ...]
+
+_CHUNK_VALUES = 2**19
+_ENCODING: dict[str, Any] = {
+    "dtype": "float32",
+    "fill_value": np.nan,
+    "compressors": [
+        BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=4),
+        Crc32cCodec(),
+    ],
+    # Flat names, because nested folders use up inode quotas.
+    "chunk_key_encoding": {"name": "default", "separator": "."},
+    "config": {"write_empty_chunks": True},
+}
+
+
+def tile_shape(shape: tuple[int, ...], cells: int) -> tuple[int, ...]:
+    """The largest even cut with at most so many cells, keeping the last dimensions whole."""
+    tile: list[int] = []
+    for length in reversed(shape):
+        pieces = math.ceil(length / max(cells // math.prod(tile), 1))
+        tile.insert(0, math.ceil(length / pieces))
+    return tuple(tile)
+
+
+def tiles(shape: tuple[int, ...], tile: tuple[int, ...]) -> Iterator[Tile]:
+    return product(
+        *(
+            [slice(at, at + step) for at in range(0, n, step)]
+            for n, step in zip(shape, tile, strict=True)
+        )
+    )
+
+
+def chunk_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
+    """Large batches belong to large ensembles, whose summaries need small tiles."""
+    cells = 4096 if sweep.batch_size <= 50 else _CHUNK_VALUES // sweep.batch_size // 8
+    return tile_shape(sweep.layout.shape(name), max(cells, 1))
+
+
+def _shard_layout(sweep: Sweep, name: str) -> dict[str, Any]:
+    shape, tile = sweep.layout.shape(name), chunk_tile(sweep, name)
+    padded = (math.ceil(length / step) * step for length, step in zip(shape, tile, strict=True))
+    return {
+        "chunks": (1, sweep.batch_size, *tile),
+        "shards": (1, sweep.batch_size, *padded),
+        **_ENCODING,
+    }
+
+
+def encode_shard(sweep: Sweep, name: str, values: NDArray[np.float32]) -> bytes:
+    """Made in memory, since Zarr would first read the old shard, which may be damaged."""
+    files: dict[str, Any] = {}
+    shape = (1, sweep.batch_size, *sweep.layout.shape(name))
+    zarr.create_array(MemoryStore(files), shape=shape, **_shard_layout(sweep, name))[0] = values
+    return bytes(next(data for key, data in files.items() if key != METADATA).to_bytes())
+
+
+def write_batch(
+    store: Store, sweep: Sweep, batch: Batch, values: Mapping[str, NDArray[np.float32]]
+) -> dict[str, Seal]:
+    """`values` are by replicate first, and fill the batch."""
+    seals = {}
+    for name, own in values.items():
+        path = f"{REPLICATES}/{name}/c.{batch.scenario}.{batch.number}" + ".0" * (own.ndim - 1)
+        seals[path] = write_whole(store.path / path, encode_shard(sweep, name, own))
+    return seals
+
+
+def read_replicates(
+    store: Store, name: str, scenario: int, replicates: slice, tile: tuple[slice | int, ...] = ()
+) -> NDArray[np.float32]:
+    try:
+        array = zarr.open_array(store.path / REPLICATES / name, mode="r", zarr_format=3)
+        return np.asarray(array[scenario, replicates, *tile])
+    except (ValueError, RuntimeError, FileNotFoundError) as error:
+        raise StoreError(
+            f"cannot read {name} in {store.label}: {error}. "
+            "Run `kinsemble verify` on the store, and then the sweep again."
+        ) from None
+
+
+def prepare_replicates(store: Store, sweep: Sweep) -> None:
+    """Write the metadata for the sweep's present size. The shards stay as they are."""
+    folder = store.path / REPLICATES
+    for leftover in folder.glob(f"*/*{PARTIAL}"):
+        leftover.unlink()
+    size = (len(sweep.scenarios), sweep.replicates)
+    labels = {
+        "replicate": Coordinate(np.arange(sweep.replicates), "replicate"),
+        **coordinates(sweep),
+    }
+
+    def fill(group: zarr.Group) -> None:
+        for name in sweep.layout.variables:
+            add_variable(group, sweep, name, "replicate", size, _shard_layout(sweep, name))
+
+    shutil.rmtree(folder / "completed", ignore_errors=True)
+    write_files(folder, group_files(labels, fill, {}))
+    if not (store.records / "summary.json").exists():
+        write_empty_root(store.path, sweep)
+    with suppress(ValueError):  # a damaged summary is written anew at the end
+        consolidate(store.path)
+
+
+def mark_completed(store: Store, completed: NDArray[np.bool_]) -> None:
+    """Add the array that tells a missing replicate from a figure that is NaN."""
+    group = zarr.open_group(store.path / REPLICATES, use_consolidated=False)
+    _add_coordinate(
+        group,
+        "completed",
+        Coordinate(completed, "whether the replicate is done", dims=("scenario", "replicate")),
+    )
+    consolidate(store.path / REPLICATES)
+
+
+def coordinates(sweep: Sweep) -> dict[str, Coordinate]:
+    found = {"scenario": Coordinate(np.array(sweep.names), "scenario")}
+    for name in dict.fromkeys(name for scenario in sweep.scenarios for name in scenario.parameters):
+        values = [scenario.parameters.get(name) for scenario in sweep.scenarios]
+        if any(isinstance(value, str) for value in values):
+            values = ["" if value is None else str(value) for value in values]
+        values = [np.nan if value is None else value for value in values]
+        found[name] = Coordinate(np.array(values), name, dims=("scenario",))
+    return found | dict(sweep.layout.coordinates)
+
+
+def provenance(sweep: Sweep) -> dict[str, Any]:
+    """Nested values are JSON text, which NetCDF can hold too."""
+    return {
+        "title": sweep.title,
+        "format_version": FORMAT_VERSION,
+        "sweep": sweep.model_dump_json(exclude={"digests", "variables", "coordinates"}),
+        "input_digests": json.dumps(
+            {key: digest for key, digest in sweep.digests.items() if digest}
+        ),
+        "software_versions": json.dumps(software()),
+    }
+
+
+def group_files(
+    labels: Mapping[str, Coordinate],
+    fill: Callable[[zarr.Group], None],
+    attributes: Mapping[str, Any],
+) -> dict[str, bytes]:
+    """A group's metadata and labels by path, built in memory so that each is written whole."""
+    files: dict[str, Any] = {}
+    group = zarr.create_group(MemoryStore(files), attributes=dict(attributes))
+    for name, coordinate in labels.items():
+        _add_coordinate(group, name, coordinate)
+    fill(group)
+    consolidate(group.store)
+    return {key: data.to_bytes() for key, data in files.items()}
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """The group's own file goes last, as readers take all metadata from it."""
+    for key in sorted(files, key=lambda key: key == METADATA):
+        (folder / key).parent.mkdir(parents=True, exist_ok=True)
+        write_whole(folder / key, files[key])
+
+
+def write_empty_root(folder: Path, sweep: Sweep) -> None:
+    write_files(folder, group_files({}, lambda _: None, provenance(sweep)))
+
+
+def add_variable(
+    group: zarr.Group,
+    sweep: Sweep,
+    name: str,
+    second: str,
+    size: tuple[int, int],
+    encoding: Mapping[str, Any],
+) -> None:
+    variable = sweep.layout.variables[name]
+    dims = ("scenario", second, *variable.dims)
+    facts = [n for n, c in coordinates(sweep).items() if c.dims and set(c.dims) <= set(dims)]
+    attributes = {"long_name": variable.long_name, "units": variable.units}
+    group.create_array(
+        name,
+        shape=(*size, *sweep.layout.shape(name)),
+        dimension_names=dims,
+        attributes={**attributes, "coordinates": " ".join(facts)} if facts else {**attributes},
+        **{**_ENCODING, **encoding},
+    )
+
+
+def _add_coordinate(group: zarr.Group, name: str, coordinate: Coordinate) -> None:
+    values = coordinate.values
+    attributes = {"long_name": coordinate.long_name} | (
+        {"units": coordinate.units} if coordinate.units else {}
+    )
+    group.create_array(
+        name,
+        shape=values.shape,
+        chunks=values.shape,
+        dtype=str if values.dtype.kind == "U" else values.dtype,
+        dimension_names=coordinate.dims or (name,),
+        attributes={**attributes},
+        chunk_key_encoding=_ENCODING["chunk_key_encoding"],
+        config=_ENCODING["config"],
+        overwrite=True,
+    )[...] = values
+
+
+def consolidate(target: Any) -> None:
+    with warnings.catch_warnings():
+        # That consolidation is not in the format's specification, and that run/ is not Zarr.
+        warnings.simplefilter("ignore")
+        zarr.consolidate_metadata(target)

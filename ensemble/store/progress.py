@@ -1,0 +1,148 @@
+"""The one writer's lock, and the heartbeat by which everybody else knows how it is doing."""
+
+import json
+import os
+import secrets
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, fields
+from typing import Self
+
+import psutil
+from filelock import FileLock, Timeout
+
+from ensemble.store.files import write_whole
+from ensemble.store.folder import Store, StoreError
+
+BEAT = 1.0  # seconds
+SILENCE = 60.0  # after which a writer on another machine is taken for dead
+ACTIVE = ("starting", "running", "summarising")
+
+
+@dataclass
+class Progress:
+    token: str  # workers write only while the store shows the token that they were given
+    host: str
+    pid: int
+    process_start: float
+    started: float
+    updated: float
+    slurm_job: str | None = None
+    state: str = "starting"
+    message: str | None = None
+    workers: int = 0
+    throughput: float | None = None  # replicates a second
+    dask_dashboard: str | None = None
+
+    @classmethod
+    def read(cls, store: Store) -> Self | None:
+        try:
+            content = json.loads((store.records / "progress.json").read_bytes())
+            return cls(**{f.name: content[f.name] for f in fields(cls) if f.name in content})
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def is_alive(self) -> bool:
+        if self.state not in ACTIVE:
+            return False
+        if self.host != socket.gethostname():
+            return time.time() - self.updated < SILENCE
+        try:
+            process = psutil.Process(self.pid)
+            # A process id may have been given out again.
+            is_same = abs(process.create_time() - self.process_start) < 2
+            return bool(is_same and process.status() != psutil.STATUS_ZOMBIE)
+        except psutil.Error:
+            return False
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}" + f" (SLURM job {self.slurm_job})" * bool(
+            self.slurm_job
+        )
+
+
+class Writer:
+    """The right to change a store. Set `progress`; a thread writes it out."""
+
+    def __init__(self, store: Store) -> None:
+        now, process = time.time(), psutil.Process()
+        self._store = store
+        self.progress = Progress(
+            secrets.token_hex(8),
+            socket.gethostname(),
+            process.pid,
+            process.create_time(),
+            now,
+            now,
+            os.environ.get("SLURM_JOB_ID"),
+        )
+        self._writing = threading.Lock()
+
+    def announce(self, state: str | None = None, message: str | None = None) -> None:
+        with self._writing:
+            if state:
+                self.progress.state, self.progress.message = state, message
+            self.progress.updated = time.time()
+            write_whole(
+                self._store.records / "progress.json", json.dumps(asdict(self.progress)).encode()
+            )
+
+    def is_cancelled(self) -> bool:
+        with suppress(OSError):
+            return (self._store.records / "cancel").read_text() == self.progress.token
+        return False
+
+    @contextmanager
+    def beating(self) -> Iterator[None]:
+        stop = threading.Event()
+
+        def beat() -> None:
+            while not stop.wait(BEAT):
+                with suppress(OSError):  # a full disk stops the run by itself
+                    self.announce()
+
+        self.announce()
+        thread = threading.Thread(target=beat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def ask_to_cancel(store: Store, progress: Progress) -> None:
+    write_whole(store.records / "cancel", progress.token.encode())
+
+
+@contextmanager
+def locked(store: Store, *, ended_job: str | None = None) -> Iterator[None]:
+    """Keep other writers out. The system frees a dead writer's lock.
+
+    Some cluster file systems lock within one machine only, so a live heartbeat counts too,
+    unless it is that of `ended_job`, a SLURM job known to have stopped.
+    """
+    store.check_is_ours()
+    store.records.mkdir(parents=True, exist_ok=True)
+    lock, holder = FileLock(store.records / "lock", thread_local=False), Progress.read(store)
+    is_taken = bool(
+        holder and holder.is_alive() and (ended_job is None or holder.slurm_job != ended_job)
+    )
+    try:
+        lock.acquire(timeout=0.5)
+    except Timeout:
+        is_taken = True
+    except NotImplementedError:
+        pass
+    try:
+        if is_taken:
+            raise StoreError(
+                f"{store.label} is being written by {holder or 'another process'}. "
+                f"Wait for it, or stop it with `kinsemble cancel {store.label}`."
+            )
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,238 @@
+"""Reads a sweep and checks everything that it names, before any work starts."""
+
+import hashlib
+from collections.abc import Callable, Collection, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engine.inputs import Findings, InputError, Inputs, Problem
+from engine.measures import Layout
+from engine.socsim import Execute
+from ensemble.models import Context, Extent, Model, Plan
+from ensemble.models.functions import cause_of
+from ensemble.schema import Document, KeyPath, Locate, validated
+from ensemble.sweep.resolved import Scenario, Sweep, layout_fields
+from ensemble.sweep.runner import custom_measures, drawn_variable, model_spec
+from ensemble.sweep.scenarios import expand, named_placeholders
+from ensemble.sweep.spec import SweepSpec
+
+Source = str | PathLike[str] | Mapping[str, Any]
+
+_RESERVED = ("scenario", "replicate", "statistic", "completed")
+_BATCH_SIZES = (1, 2, 4, 5, 10, 20, 25, 50, 100, 200, 250)
+_BATCH_BYTES = 2**28
+_FAR_TAIL = 1e-3
+
+
+class Loaded(NamedTuple):
+    sweep: Sweep
+    inputs: dict[str, bytes]
+    warnings: list[Problem]
+    model: Callable[[int], Model]  # of a scenario, with uncertain parameters at their medians
+
+
+def load_sweep(
+    source: Source,
+    *,
+    execute: Execute | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    only: Collection[str] | None = None,
+) -> Loaded:
+    """Read a sweep file, the same content as a mapping, or a .sup file with the defaults.
+
+    `only` names the top-level keys to take from it, and `overrides` replaces others.
+    """
+    content, folder, title, locate = _open(source)
+    content = {key: value for key, value in content.items() if only is None or key in only}
+    given = {key: value for key, value in (overrides or {}).items() if value is not None}
+    spec = validated(
+        SweepSpec, {**content, **given}, lambda path: None if path[0] in given else locate(path)
+    )
+    context = Context(Inputs(folder), execute)
+    expanded = list(expand(spec, locate))
+    builder = _Builder(spec, context, locate)
+    findings, extents, layouts = Findings(), [], []
+    for base, scenario in expanded:
+        with findings.catching(
+            locate(["scenarios", base] if spec.scenarios.get(base) else ["model"])
+        ):
+            model = builder.build(base, scenario)
+            extents.append(model.extent)
+            layouts.append(model.layout)
+        if findings.error_count >= 20:
+            break
+    findings.raise_errors()
+    scenarios = [scenario for _, scenario in expanded]
+    plan = Plan(measures=spec.measures, extent=Extent.shared_by(extents))
+    with findings.catching(locate(["measures"])):
+        layout = _shared_layout([own(plan) for own in layouts], scenarios)
+        layout = _with_extras(layout, spec, plan, context, lambda: builder.build(*expanded[0]))
+        _check_names(layout, scenarios)
+    findings.raise_errors()
+    for target in spec.precision:
+        with findings.catching(locate(["precision"])):
+            target.cells(layout)
+            if target.contrast and len(scenarios) == 1:
+                raise InputError("a target for a contrast needs a second scenario. Add one.")
+    findings.raise_errors()
+    _warn_of_incomplete_kin(layout, context.inputs.findings)
+
+    copies = context.inputs.copies()
+    sweep = Sweep(
+        title=spec.title or title,
+        seed=spec.seed,
+        replicates=spec.replicates,
+        batch_size=spec.batch_size or _batch_size(spec, len(scenarios), layout),
+        precision=spec.precision,
+        scenarios=scenarios,
+        uncertainty={
+            name: own.model_dump(exclude_none=True) for name, own in spec.uncertainty.items()
+        },
+        placeholders=sorted(named_placeholders(spec)),
+        plan=plan.model_dump(),
+        execute=execute,
+        digests=dict.fromkeys(sorted(context.inputs.absent))
+        | {key: hashlib.sha256(data).hexdigest() for key, data in copies.items()},
+        **layout_fields(layout),
+    )
+    return Loaded(
+        sweep, copies, context.inputs.findings.warnings, lambda at: builder.build(*expanded[at])
+    )
+
+
+def _open(source: Source) -> tuple[Mapping[str, Any], Path, str, Locate]:
+    if isinstance(source, Mapping):
+        return _plain(source), Path(), "sweep", lambda _: None
+    path = Path(source)
+    file = Inputs().read(str(path))
+    assert file.path is not None
+    if path.suffix.lower() != ".toml":
+        return {"model": {"sup": file.path.name}}, file.path.parent, path.stem, lambda _: None
+    document = Document(file)
+    return document.content, file.path.parent, path.stem, document.locate
+
+
+def _plain(value: Any) -> Any:
+    """Python's and NumPy's values as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(own) for key, own in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [_plain(own) for own in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if isinstance(value, PathLike) else value
+
+
+class _Builder:
+    def __init__(self, spec: SweepSpec, context: Context, locate: Locate) -> None:
+        self._spec, self._context, self._locate = spec, context, locate
+        self._named = named_placeholders(spec)
+
+    def build(self, base: str, scenario: Scenario) -> Model:
+        def locate(path: KeyPath) -> Any:
+            is_own = path[:1] and path[0] in self._spec.scenarios.get(base, ())
+            return self._locate([*(["scenarios", base] if is_own else ["model"]), *path])
+
+        def spec_at(quantile: float) -> Any:
+            drawn = {name: own.at(quantile) for name, own in self._spec.uncertainty.items()}
+            return model_spec(scenario.model, drawn, self._named, locate)
+
+        median = spec_at(0.5)
+        for quantile in (_FAR_TAIL, 1 - _FAR_TAIL) if self._spec.uncertainty else ():
+            try:
+                spec_at(quantile)
+            except InputError as error:
+                message = (
+                    f"one draw in 1,000 would be impossible: {error.problems[0].message} Narrow it."
+                )
+                raise InputError(message, self._locate(["uncertainty"])) from None
+        model: Model = median.build(self._context, None)
+        return model
+
+
+def _shared_layout(layouts: list[Layout], scenarios: list[Scenario]) -> Layout:
+    first = layout_fields(layouts[0])
+    for layout, scenario in zip(layouts[1:], scenarios[1:], strict=True):
+        if layout_fields(layout) != first:
+            raise InputError(
+                f"'{scenario.name}' yields other variables, ages, states or generations than "
+                f"'{scenarios[0].name}'. Run it in a sweep of its own."
+            )
+    return layouts[0]
+
+
+def _with_extras(
+    layout: Layout, spec: SweepSpec, plan: Plan, context: Context, baseline: Callable[[], Model]
+) -> Layout:
+    variables = [*layout.variables.values(), *map(drawn_variable, spec.uncertainty)]
+    coordinates = dict(layout.coordinates)
+    if measures := custom_measures(plan, context):
+        pilot = baseline().simulate(spec.seed, 0)
+        for measure in measures:
+            try:
+                own = measure.layout(pilot)
+            except Exception as error:
+                raise InputError(f"the measure {measure.name} failed: {cause_of(error)}") from None
+            variables += own.variables.values()
+            # Labels that the store already has under that name serve the measure too.
+            for dim, coordinate in own.coordinates.items():
+                known = coordinates.setdefault(dim, coordinate)
+                if (
+                    known.dims
+                    or not np.isin(coordinate.values.tolist(), known.values.tolist()).all()
+                ):
+                    raise InputError(
+                        f"{measure.name} has a dimension '{dim}' with other labels than the "
+                        "store's. Use the store's, or give the dimension another name."
+                    )
+    names = [variable.name for variable in variables]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"there are two variables called '{name}'. Rename the function.")
+    if not variables:
+        raise InputError("nothing is measured. Name a measure in 'include'.")
+    return Layout.of(variables, coordinates)
+
+
+def _check_names(layout: Layout, scenarios: list[Scenario]) -> None:
+    parameters = {name for scenario in scenarios for name in scenario.parameters}
+    names = [*_RESERVED, *layout.variables, *layout.coordinates, *sorted(parameters)]
+    for name in (name for name in names if names.count(name) > 1 or not name.isidentifier()):
+        raise InputError(
+            f"'{name}' cannot name a parameter, measure or dimension in this store. "
+            "Choose another name."
+        )
+    seen = set()
+    for scenario in scenarios:
+        if scenario.name in seen or not scenario.name.strip():
+            raise InputError(
+                f"the scenario name '{scenario.name}' is empty or repeated. "
+                "Check the grid's values."
+            )
+        seen.add(scenario.name)
+
+
+def _warn_of_incomplete_kin(layout: Layout, findings: Findings) -> None:
+    flags = layout.coordinates.get("kin_incomplete")
+    if flags is None or flags.dims[0] != "year" or not flags.values.any():
+        return
+    years, ages, kinds = (
+        layout.coordinates[dim].values[flags.values.any(axis=others)]
+        for dim, others in zip(flags.dims, ((1, 2), (0, 2), (0, 1)), strict=True)
+    )
+    findings.warn(
+        f"the burn-in is too short for {', '.join(kinds)}: founders have no recorded ancestors, so "
+        f"some counts from age group {ages[0]} on are too low until {years[-1]}. The store's "
+        f"kin_incomplete marks them; {years[-1] - years[0] + 1} more years of burn-in would cure "
+        "it."
+    )
+
+
+def _batch_size(spec: SweepSpec, scenarios: int, layout: Layout) -> int:
+    """Enough batches to share out, few enough files, and a batch that fits in memory."""
+    total = spec.replicates * scenarios
+    replicate_bytes = 4 * sum(int(np.prod(layout.shape(name))) for name in layout.variables)
+    most = min(spec.replicates, total / 8, max(50, total / 2000), _BATCH_BYTES / replicate_bytes)
+    return max((size for size in _BATCH_SIZES if size <= most), default=1)

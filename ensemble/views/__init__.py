@@ -1,0 +1,1 @@
+"""What people look at: tables, figures, the report, the dashboard and exports."""

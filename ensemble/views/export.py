@@ -1,0 +1,115 @@
+"""Chosen variables as tidy CSV or as NetCDF."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from engine.inputs import InputError, suggest
+from ensemble.store import Ledger, Store
+from ensemble.store.files import PARTIAL
+from ensemble.store.results import Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_ROWS_AT_A_TIME = 1_000_000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def export(
+    store: Store, output: Path, group: str, variables: Sequence[str], scenarios: Sequence[str]
+) -> None:
+    if output.suffix.lower() not in (".csv", ".nc"):
+        raise InputError(f"cannot tell the format of {output}. End its name in .csv or .nc.")
+    sweep = store.sweep()
+    for name in (name for name in variables if name not in sweep.layout.variables):
+        raise InputError(f"there is no variable '{name}'. {suggest(name, sweep.layout.variables)}")
+    dataset = getattr(Results(store.path), group)[list(dict.fromkeys(variables))]
+    if group == "replicates":
+        done = Ledger(store).completed(sweep)[
+            : dataset.sizes["scenario"], : dataset.sizes["replicate"]
+        ]
+        dataset = dataset.assign_coords(completed=(("scenario", "replicate"), done))
+    if scenarios:
+        dataset = dataset.isel(scenario=[sweep.position(name) for name in scenarios])
+    with replacing(output) as partial:
+        if output.suffix.lower() == ".nc":
+            _write_netcdf(dataset, partial)
+            return
+        with partial.open("w", encoding="utf-8", newline="") as file:
+            for position, rows in enumerate(_tidy(dataset)):
+                as_text(rows).to_csv(file, index=False, header=position == 0, na_rep="NA")
+
+
+@contextmanager
+def replacing(output: Path) -> Iterator[Path]:
+    """Write beside `output`, so that a failure leaves an earlier file as it was."""
+    output.parent.mkdir(parents=True, exist_ok=True)
+    partial = output.with_name(output.name + PARTIAL)
+    try:
+        yield partial
+        partial.replace(output)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def as_text(rows: "pd.DataFrame") -> "pd.DataFrame":
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    for name in rows.columns:
+        if rows[name].dtype.kind in "OUT":
+            risky = {
+                v: f"'{v}"
+                for v in rows[name].unique()
+                if isinstance(v, str) and v.startswith(_FORMULA_STARTS)
+            }
+            rows[name] = rows[name].replace(risky) if risky else rows[name]
+    return rows
+
+
+def _write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
+    labels = {
+        name: (c.dims, c.to_numpy().astype(object), c.attrs)
+        for name, c in dataset.coords.items()
+        if c.dtype.kind == "T"
+    }
+    dataset = dataset.drop_encoding().assign_coords(labels)
+    dataset = dataset.assign(
+        {name: own.variable.chunk({"scenario": 1}) for name, own in dataset.items()}
+    )
+    if "completed" in dataset.coords:
+        dataset = dataset.where(dataset["completed"])
+    compressed: dict[Any, Any] = {
+        name: {"zlib": True, "complevel": 1} for name in dataset.data_vars
+    }
+    dataset.to_netcdf(path, engine="netcdf4", encoding=compressed, compute=False).compute(
+        scheduler="synchronous"
+    )
+
+
+def _tidy(dataset: "xr.Dataset") -> Iterator["pd.DataFrame"]:
+    """A row for each cell of each variable, with a column for each statistic or else `value`."""
+    is_summary = "statistic" in dataset.dims
+    dims = list(dict.fromkeys(d for own in dataset.values() for d in own.dims if d != "statistic"))
+    facts = [name for name in dataset.coords if name not in (*dataset.dims, "completed")]
+    values = dataset["statistic"].to_numpy().tolist() if is_summary else ["value"]
+    for name, variable in dataset.items():
+        for scenario in range(dataset.sizes["scenario"]):
+            own = variable.isel(scenario=[scenario])
+            if is_summary:
+                pieces = [own.to_dataset("statistic")]
+            else:
+                done = own["completed"].to_numpy()[0].nonzero()[0]
+                step = max(_ROWS_AT_A_TIME * own.sizes["replicate"] // own.size, 1)
+                pieces = (
+                    own.isel(replicate=done[at : at + step]).to_dataset(name="value")
+                    for at in range(0, len(done), step)
+                )  # type: ignore[assignment]
+            for piece in pieces:
+                rows = piece.to_dataframe(
+                    dim_order=[d for d in own.dims if d != "statistic"]
+                ).reset_index()
+                yield rows.assign(variable=name).reindex(
+                    columns=["variable", *dims, *facts, *values]
+                )

@@ -1,0 +1,108 @@
+"""What the dashboard's page is told: the sweep's status, and its charts so far."""
+
+import hashlib
+import math
+import socket
+import time
+from dataclasses import asdict, replace
+from typing import Any
+from urllib.parse import urlsplit
+
+from bokeh.embed import json_item
+
+from engine.inputs import KinsembleError
+from ensemble.cluster.slurm.commands import Job
+from ensemble.running.progress_bar import duration
+from ensemble.running.status import slurm_jobs, status_of
+from ensemble.statistics.summary import summary_is_current
+from ensemble.store import Ledger, Store
+from ensemble.store.progress import Progress
+from ensemble.views import charts
+from ensemble.views.charts import Chart
+from ensemble.views.drawing import columns_of, draw
+from ensemble.views.sources import LiveView, SummaryView, View
+
+_SQUEUE_INTERVAL = 10  # seconds
+
+
+class Live:
+    """Reads the store, and never writes to it."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._modified = store, 0
+        self._view: View | None = None
+        self._jobs: tuple[float, list[Job] | None] = (-math.inf, None)
+
+    def status(self) -> dict[str, Any]:
+        try:
+            view = self._refreshed()
+        except (KinsembleError, OSError):
+            return {"state": "empty", "message": f"There is no sweep in {self._store.label} yet."}
+        if time.monotonic() - self._jobs[0] > _SQUEUE_INTERVAL:
+            self._jobs = (time.monotonic(), slurm_jobs(self._store))
+        status = status_of(self._store, view.sweep, view.ledger, self._jobs[1])
+        dim, progress = charts.time_dim(view), Progress.read(self._store)
+        tunnel = None
+        if status.dask_dashboard and progress and progress.host != socket.gethostname():
+            port = urlsplit(status.dask_dashboard).port
+            tunnel = f"ssh -N -J {socket.gethostname()} -L {port}:127.0.0.1:{port} {progress.host}"
+        return asdict(status) | {
+            "time_left": None if status.seconds_left is None else duration(status.seconds_left),
+            "dask_tunnel": tunnel,
+            "version": f"{self._modified} {view.ledger.position}",
+            "controls": {
+                "styles": [
+                    charts.style_of(view, at)._asdict() for at in range(len(view.sweep.scenarios))
+                ],
+                "most_scenarios": charts.MOST_SCENARIOS,
+                "time_label": (dim or "").capitalize(),
+                "times": view.labels(dim) if dim else [],
+                "kin": view.labels("kin") if "kin_count" in view.layout.variables else [],
+            },
+        }
+
+    def charts(
+        self, scenarios: list[int], position: int, kin: str, sex: str, drawn: list[str]
+    ) -> list[dict[str, Any]]:
+        """A chart whose shape the page has `drawn` already is sent as numbers alone."""
+        view = self._refreshed()
+        variables, dim = view.layout.variables, charts.time_dim(view)
+        when = {dim: view.labels(dim)[position]} if dim else {}
+        found = list(charts.main_trends(view, scenarios))
+        if "population" in variables:
+            found.append(charts.pyramid(view, scenarios, *when.values()))
+        if "kin_count" in variables:
+            found.append(
+                charts.trend(view, "kin_count", scenarios, {**when, "sex": sex, "kin": kin})
+            )
+        found += filter(None, [charts.convergence(view, scenarios)])
+        return [_message(chart, drawn[at : at + 1]) for at, chart in enumerate(found)]
+
+    def _refreshed(self) -> View:
+        view, modified = self._view, self._store.modified()
+        if view is not None and modified == self._modified:
+            view.ledger.refresh()
+        # The manifest may have grown while the ledger was read.
+        if view is None or self._store.modified() != self._modified:
+            self._modified, ledger = self._store.modified(), Ledger(self._store)
+            view = LiveView(self._store, self._store.sweep(), ledger)
+        kind = SummaryView if summary_is_current(self._store, view.sweep, view.ledger) else LiveView
+        self._view = view if isinstance(view, kind) else kind(self._store, view.sweep, view.ledger)
+        return self._view
+
+
+def _message(chart: Chart, drawn: list[str]) -> dict[str, Any]:
+    bare = replace(chart, title="", note="", series=[])
+    outline = (bare, [(series.style, len(series.columns["at"]) == 1) for series in chart.series])
+    shape = hashlib.sha256(repr(outline).encode()).hexdigest()[:12]
+    message = {"title": chart.title, "note": chart.note, "shape": shape}
+    if drawn != [shape]:
+        return message | {"item": json_item(draw(chart, captioned=False))}
+    numbers = [
+        {
+            name: [value if math.isfinite(value) else None for value in column.tolist()]
+            for name, column in columns_of(chart, series).items()
+        }
+        for series in chart.series
+    ]
+    return message | {"series": numbers}

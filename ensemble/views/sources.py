@@ -1,0 +1,120 @@
+"""Where pictures get their numbers: the stored summary, or the replicates done so far."""
+
+from abc import ABC, abstractmethod
+from collections import OrderedDict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from engine.inputs import InputError
+from ensemble.statistics.describe import STATISTICS, describe
+from ensemble.statistics.summary import summary_is_current
+from ensemble.store import Ledger, Receipt, Store, StoreError
+from ensemble.store.arrays import CONTRASTS, read_replicates
+from ensemble.sweep import Sweep
+
+Statistics = dict[str, NDArray[np.float64]]
+Index = tuple[int | slice, ...]
+
+_CACHE_BYTES = 2**28
+
+
+class View(ABC):
+    """`at` picks one label along each dimension that it names."""
+
+    def __init__(self, store: Store, sweep: Sweep, ledger: Ledger) -> None:
+        self.store, self.sweep, self.ledger = store, sweep, ledger
+        self.layout = sweep.layout
+        self._cache: OrderedDict[
+            tuple[Any, ...], tuple[NDArray[np.float32], dict[int, Receipt]]
+        ] = OrderedDict()
+
+    @abstractmethod
+    def statistics(
+        self, name: str, scenario: int, at: Mapping[str, Any], *, contrast: bool = False
+    ) -> Statistics: ...
+
+    def labels(self, dim: str) -> list[Any]:
+        return list(self.layout.coordinates[dim].values.tolist())
+
+    def index(self, name: str, at: Mapping[str, Any]) -> Index:
+        index: list[int | slice] = []
+        for dim in self.layout.variables[name].dims:
+            labels = self.labels(dim)
+            if dim in at and at[dim] not in labels:
+                shown = (
+                    ", ".join(map(str, labels))
+                    if len(labels) < 25
+                    else f"{labels[0]} to {labels[-1]}"
+                )
+                raise InputError(f"the store has no {dim} {at[dim]}. It has {shown}.")
+            index.append(labels.index(at[dim]) if dim in at else slice(None))
+        return tuple(index)
+
+    def replicates(self, name: str, scenario: int, at: Mapping[str, Any]) -> NDArray[np.float32]:
+        """By replicate, NaN for those not done. Only new batches are read."""
+        index, size = self.index(name, at), self.sweep.batch_size
+        # Keeping all but the first dimension whole serves a change of sex or kin from memory.
+        read = index[:1] if np.prod(self.layout.shape(name)) > 1000 else ()
+        key = (name, scenario, str(read))
+        shape = np.broadcast_to(0, self.layout.shape(name))[read].shape
+        values, seen = self._cache.pop(key, None) or (
+            np.full((self.sweep.replicates, *shape), np.nan, np.float32),
+            {},
+        )
+        receipts = {b.number: r for b, r in self.ledger.receipts.items() if b.scenario == scenario}
+        new = sorted(
+            number for number, receipt in receipts.items() if seen.get(number) is not receipt
+        )
+        for number in new:
+            values[number * size : (number + 1) * size] = np.nan
+        new = [number for number in new if receipts[number].done]
+        for run in np.split(new, np.flatnonzero(np.diff(new) > 1) + 1) if new else ():
+            rows = slice(run[0] * size, run[-1] * size + receipts[run[-1]].count)
+            values[rows] = read_replicates(self.store, name, scenario, rows, read)
+        self._cache[key] = values, receipts
+        while (
+            len(self._cache) > 1
+            and sum(own.nbytes for own, _ in self._cache.values()) > _CACHE_BYTES
+        ):
+            self._cache.popitem(last=False)
+        rest = index[1:] if read and isinstance(read[0], int) else index
+        return values[:, *rest]
+
+
+class LiveView(View):
+    def statistics(
+        self, name: str, scenario: int, at: Mapping[str, Any], *, contrast: bool = False
+    ) -> Statistics:
+        values = self.replicates(name, scenario, at)
+        if contrast:
+            values = values - self.replicates(name, 0, at)
+        return dict(zip(STATISTICS, describe(values), strict=True))
+
+
+class SummaryView(View):
+    def statistics(
+        self, name: str, scenario: int, at: Mapping[str, Any], *, contrast: bool = False
+    ) -> Statistics:
+        folder: Path = self.store.path / CONTRASTS if contrast else self.store.path
+        try:
+            values = zarr.open_array(folder / name, mode="r", zarr_format=3)[
+                scenario, :, *self.index(name, at)
+            ]
+        except (ValueError, RuntimeError, FileNotFoundError):
+            raise StoreError(
+                f"cannot read the summary of {name}. Run `kinsemble verify {self.store.label}`."
+            ) from None
+        return dict(zip(STATISTICS, np.asarray(values, float), strict=True))
+
+
+def view_of(store: Store) -> View:
+    """From the summary if it is up to date, and otherwise from the replicates."""
+    ledger = Ledger(store)
+    sweep = store.sweep()
+    kind = SummaryView if summary_is_current(store, sweep, ledger) else LiveView
+    return kind(store, sweep, ledger)
