@@ -23,6 +23,11 @@ def lowest_bit(word: Any) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
+@instructions(types.int64, lambda builder, word: builder.ctlz(word, cgutils.false_bit))
+def leading_zeros(word: Any) -> int:
+    return 64 - int(word).bit_length()
+
+
 def _emit_prefetch(builder: Any, record: Any) -> None:
     int32 = ir.IntType(32)
     signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])

@@ -62,7 +62,7 @@ def _tally(
     """A spell is being present from its start for ever, less being present from its end."""
     years, _, states = result.heads.shape
     for spell in range(len(start)):
-        if end[spell] > origin:
+        if end[spell] > max(origin, start[spell]):
             birth = born[spell] - origin
             _add_from(max(start[spell] - origin, 0.0), birth, state[spell], 1.0, result, changes)
             _add_from(end[spell] - origin, birth, state[spell], -1.0, result, changes)

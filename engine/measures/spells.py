@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.population import NOBODY, Genealogy, latest_and_previous
+from engine.compiled import kernel
+from engine.population import Genealogy
 
 
 class Spells(NamedTuple):
@@ -27,18 +28,23 @@ def lives(genealogy: Genealogy) -> Spells:
 
 def changing(genealogy: Genealogy, first: Any, person: Any, time: Any, state: Any) -> Spells:
     """Lives cut at each change of state. A person's changes must be in order of time."""
-    people = genealogy.people
-    previous = latest_and_previous(person, len(genealogy))[1]
-    is_first = previous == NOBODY
-    first_end, end = people.death.copy(), people.death[person]
-    first_end[person[is_first]] = time[is_first]
-    end[previous[~is_first]] = time[~is_first]
-    return Spells(
-        np.concatenate([np.arange(len(genealogy)), person]),
+    people, count = genealogy.people, len(genealogy)
+    spells = Spells(
+        np.concatenate([np.arange(count), person]),
         np.concatenate([people.birth, time]),
-        np.concatenate([first_end, end]),
-        np.concatenate([first, state]).astype(int),
+        np.empty(count + len(person)),
+        np.concatenate([first, state], dtype=np.int64),
     )
+    _close_spells(spells, people.death.copy())
+    return spells
+
+
+@kernel
+def _close_spells(spells: Spells, next_change: NDArray[np.float64]) -> None:
+    for row in range(len(spells.person) - 1, -1, -1):
+        person = spells.person[row]
+        spells.end[row] = next_change[person]
+        next_change[person] = min(next_change[person], spells.start[row])
 
 
 def group_spells(genealogy: Genealogy) -> Spells:

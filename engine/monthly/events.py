@@ -20,13 +20,18 @@ from engine.monthly.risks import (
 )
 from engine.monthly.search import find_father
 from engine.monthly.timetable import BIRTH, MOVE_BY_AGE, MOVE_BY_DURATION, WIDTH
-from engine.monthly.unions import leave_partner, partner_of, try_to_partner
+from engine.monthly.unions import leave_partner, try_to_partner
 from engine.monthly.world import (
     CHILD,
     DESTINATION,
     FMULT,
+    GRANDPARENTS,
+    LINEAGE,
     LONG_AGO,
     NEVER,
+    OWN_FATHER,
+    OWN_MOTHER,
+    SELF,
     SEX,
     SPOUSE_AT_BIRTH,
     World,
@@ -51,7 +56,7 @@ def give_birth(world: World, who: int) -> None:
         try_to_partner(world, who, SPOUSE_AT_BIRTH, mother.parity)
     father = NOBODY
     if is_partnered(mother):
-        father = partner_of(world, mother)
+        father = mother.partner
     elif settings.random_father:
         father = find_father(world, who)
     mother.last_child, mother.last_birth = _add_child(world, who, father), world.state.now
@@ -70,8 +75,9 @@ def _add_child(world: World, mother_row: int, father_row: int) -> int:
     child.birth = child.group_since = state.now
     child.death = child.due_month = NEVER
     child.last_birth = child.last_search = LONG_AGO
-    child.mother, child.father = mother_row, father_row
-    child.union = child.last_child = NOBODY
+    child.mother = mother_row
+    child.partner = child.union = child.last_child = NOBODY
+    _record_lineage(world, who, mother_row, father_row)
     child.parity = child.union_events = child.moves = child.waiting = 0
     child.status = child.former_status = Status.SINGLE.value
     child.female = uniform(child.key, SEX, 0) >= settings.proportion_male
@@ -79,7 +85,7 @@ def _add_child(world: World, mother_row: int, father_row: int) -> int:
     child.fmult = child.female * inherited_fmult(
         own_fmult, mother.fmult, settings.alpha, settings.beta
     )
-    child.group = _inherited_group(world, child)
+    child.group = _inherited_group(world, child, father_row)
     begin_risks(world, who)
     update_listing(world, who)
     schedule(world, who)
@@ -87,7 +93,19 @@ def _add_child(world: World, mother_row: int, father_row: int) -> int:
 
 
 @inlined
-def _inherited_group(world: World, child: Any) -> int:
+def _record_lineage(world: World, who: int, mother: int, father: int) -> None:
+    lineage = world.lineage
+    lineage[who, SELF], lineage[who, LINEAGE - 1] = who, NOBODY
+    lineage[who, OWN_MOTHER], lineage[who, OWN_FATHER] = mother, father
+    for parent in range(2):
+        lineage[who, GRANDPARENTS + parent] = lineage[mother, OWN_MOTHER + parent]
+        lineage[who, GRANDPARENTS + 2 + parent] = (
+            NOBODY if father == NOBODY else lineage[father, OWN_MOTHER + parent]
+        )
+
+
+@inlined
+def _inherited_group(world: World, child: Any, father: int) -> int:
     rule = world.rules.child_inherits_group
     if rule > 0:
         return int(rule)
@@ -96,7 +114,7 @@ def _inherited_group(world: World, child: Any) -> int:
         or (rule == Inheritance.FROM_SAME_SEX_PARENT.value and not child.female)
         or (rule == Inheritance.FROM_OPPOSITE_SEX_PARENT.value and child.female != 0)
     )
-    parent = child.father if from_father and child.father != NOBODY else child.mother
+    parent = father if from_father and father != NOBODY else child.mother
     return int(world.people[parent].group)
 
 

@@ -36,7 +36,7 @@ def _sum_over_period(world: World) -> None:
     is_current = state.charged_table == table and state.charged_months == months
     if is_current and ages <= state.charged_ages:
         return
-    ages = min(ages + 10 * PERIOD, WIDTH - PERIOD)
+    ages = min(ages + 5 * PERIOD, WIDTH - PERIOD)
     state.charged_table, state.charged_months, state.charged_ages = table, months, ages
     for row in range(0, world.rules.rows * WIDTH, WIDTH):
         cumulative, charge = world.cumulative[table + row :], world.charge[row:]
@@ -99,3 +99,4 @@ def _enter_overdrawn(world: World, risk: int, count: int) -> None:
         if month < person.due_month:
             person.due_month, person.due_risk = month, risk
             enter(world, who, month)
+            prefetch(world.people[max(person.partner, 0)])

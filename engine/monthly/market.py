@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from engine.compiled import inlined, routine
-from engine.compiled.intrinsics import count_bits, lowest_bit
+from engine.compiled.intrinsics import count_bits, leading_zeros, lowest_bit
 from engine.monthly.world import FATHERS, NEVER, World
 from engine.population import Status
 
@@ -41,7 +41,11 @@ def is_partnered(person: Any) -> bool:
 @inlined
 def _toggle(world: World, plane: int, who: int, change: int) -> None:
     world.members[plane, who >> 6] ^= _ONE << np.uint64(who & 63)
-    world.counts[plane, world.people[who].birth - world.state.first_cohort] += change
+    cohort = world.people[who].birth - world.state.first_cohort
+    count = world.counts[plane, cohort] + change
+    world.counts[plane, cohort] = count
+    is_flipped = count == (change > 0)
+    world.occupied[plane, cohort >> 6] ^= np.uint64(is_flipped) << np.uint64(cohort & 63)
 
 
 @routine
@@ -73,6 +77,28 @@ def withdraw(world: World, who: int) -> None:
 
 
 @inlined
+def next_occupied(world: World, plane: int, cohort: int, stop: int) -> int:
+    """The first cohort from this one on that has candidates, or else `stop` or more."""
+    while cohort < stop:
+        later = world.occupied[plane, cohort >> 6] >> np.uint64(cohort & 63)
+        if later:
+            return cohort + lowest_bit(later)
+        cohort = (cohort | 63) + 1
+    return cohort
+
+
+@inlined
+def previous_occupied(world: World, plane: int, cohort: int, first: int) -> int:
+    """The last cohort up to this one that has candidates, or else less than `first`."""
+    while cohort >= first:
+        earlier = world.occupied[plane, cohort >> 6] << np.uint64(63 - (cohort & 63))
+        if earlier:
+            return cohort - leading_zeros(earlier)
+        cohort = (cohort & ~63) - 1
+    return cohort
+
+
+@inlined
 def count_in(world: World, plane: int, excluded: int, first: int, stop: int) -> int:
     """How many candidates were born in the cohorts [first, stop)."""
     total = 0
@@ -85,7 +111,7 @@ def count_in(world: World, plane: int, excluded: int, first: int, stop: int) -> 
 
 
 @inlined
-def count_at(world: World, plane: int, excluded: int, cohort: int) -> int:
+def _count_at(world: World, plane: int, excluded: int, cohort: int) -> int:
     count = world.counts[plane, cohort]
     return int(count if excluded == NO_PLANE else count - world.counts[excluded, cohort])
 
@@ -99,8 +125,8 @@ def _word_at(world: World, plane: int, excluded: int, word: int) -> Any:
 @inlined
 def candidate_at(world: World, plane: int, excluded: int, cohort: int, rank: int) -> int:
     """The candidate of that rank, counting in order of birth from the start of a cohort."""
-    while rank >= count_at(world, plane, excluded, cohort):
-        rank -= count_at(world, plane, excluded, cohort)
+    while rank >= _count_at(world, plane, excluded, cohort):
+        rank -= _count_at(world, plane, excluded, cohort)
         cohort += 1
     first = world.cohort_start[cohort]
     word = first >> 6

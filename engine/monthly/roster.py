@@ -8,7 +8,22 @@ from numpy.typing import NDArray
 from engine.compiled import kernel
 from engine.compiled.random import Key, derive, uniform
 from engine.model.multipliers import fmult_at
-from engine.monthly.world import FMULT, FOUNDER, LONG_AGO, MOVE, NEVER, PERSON, UNION, World
+from engine.monthly.world import (
+    COHORTS_BEFORE,
+    FMULT,
+    FOUNDER,
+    GRANDPARENTS,
+    LINEAGE,
+    LONG_AGO,
+    MOVE,
+    NEVER,
+    OWN_FATHER,
+    OWN_MOTHER,
+    PERSON,
+    SELF,
+    UNION,
+    World,
+)
 from engine.population import (
     MID_MONTH,
     NOBODY,
@@ -28,12 +43,14 @@ class Roster(NamedTuple):
     people: NDArray[Any]
     unions: NDArray[Any]
     moves: NDArray[Any]
+    lineage: NDArray[np.int32]
+    cohort_start: NDArray[np.intp]
 
 
 def roster_of(founders: Genealogy) -> Roster:
     given, count = founders.people, len(founders)
     people = np.zeros(count, PERSON)
-    for name in ("female", "group", "status", "mother", "father", "birth"):
+    for name in ("female", "group", "status", "mother", "birth"):
         people[name] = getattr(given, name)
     people["fmult"] = given.fmult * given.female
     people["death"] = _months(given.death)
@@ -50,6 +67,10 @@ def roster_of(founders: Genealogy) -> Roster:
     unions["start"], unions["end"] = _months(founders.unions.start), _months(founders.unions.end)
     hers, unions["wife_previous"] = latest_and_previous(unions["wife"], count)
     people["union"] = np.maximum(hers, latest_and_previous(unions["husband"], count)[0])
+    in_force = unions[unions["end"] == NEVER]
+    people["partner"] = NOBODY
+    people["partner"][in_force["wife"]] = in_force["husband"]
+    people["partner"][in_force["husband"]] = in_force["wife"]
     people["former_status"] = Status.SINGLE
     for ending, spouses in zip(unions["ending"], unions[["wife", "husband"]].tolist(), strict=True):
         if ending in (Ending.DIVORCE, Ending.DEATH):
@@ -60,17 +81,28 @@ def roster_of(founders: Genealogy) -> Roster:
     for name in ("person", "origin", "destination"):
         moves[name] = getattr(founders.moves, name)
     moves["month"] = _months(founders.moves.time)
-    return Roster(people, unions, moves)
+    cohorts = np.arange(founders.end - COHORTS_BEFORE, founders.end + 1)
+    return Roster(people, unions, moves, _lineage(given), np.searchsorted(given.birth, cohorts))
+
+
+def _lineage(people: People) -> NDArray[np.int32]:
+    lineage = np.full((len(people.id), LINEAGE), NOBODY, np.int32)
+    parents = np.column_stack([people.mother, people.father])
+    lineage[:, SELF], lineage[:, OWN_MOTHER:GRANDPARENTS] = np.arange(len(lineage)), parents
+    grandparents = np.where(parents[..., None] == NOBODY, NOBODY, parents[parents])
+    lineage[:, GRANDPARENTS : GRANDPARENTS + 4] = grandparents.reshape(-1, 4)
+    return lineage
 
 
 def enrol(world: World, roster: Roster, founders: Genealogy, key: Key) -> None:
     state = world.state
-    for name, records in roster._asdict().items():
+    for name in ("people", "unions", "moves"):
+        records = getattr(roster, name)
         # As bytes, because NumPy copies records one field at a time.
         np.asarray(getattr(world, name))[: len(records)].view(np.uint8)[:] = records.view(np.uint8)
         state[name] = len(records)
-    cohorts = np.arange(state.first_cohort, state.now + 1)
-    world.cohort_start[: len(cohorts)] = np.searchsorted(founders.people.birth, cohorts)
+    world.lineage[: len(founders)] = roster.lineage
+    world.cohort_start[: len(roster.cohort_start)] = roster.cohort_start
     state.oldest = np.argmax(founders.alive) if founders.alive.any() else len(founders)
     _give_keys(world.people, founders.people.id, key, founders.end)
 
@@ -93,7 +125,7 @@ def genealogy_of(world: World, founders: Genealogy, extra: NDArray[np.float64] |
         _numbered(founders.people.id, state.people),
         *(np.empty(state.people, column.dtype) for column in founders.people[1:]),
     )
-    _copy_people(world.people, people)
+    _copy_people(world.people, world.lineage, people)
     unions = np.asarray(world.unions)[: state.unions]
     moves = np.asarray(world.moves)[: state.moves]
     if extra is not None:
@@ -122,13 +154,13 @@ def genealogy_of(world: World, founders: Genealogy, extra: NDArray[np.float64] |
 
 
 @kernel
-def _copy_people(records: NDArray[Any], people: People) -> None:
+def _copy_people(records: NDArray[Any], lineage: NDArray[np.int32], people: People) -> None:
     for row in range(len(people.id)):
         person = records[row]
         people.female[row], people.fmult[row] = person.female, person.fmult
         people.birth[row] = person.birth
         people.death[row] = np.inf if person.death == NEVER else person.death + MID_MONTH
-        people.mother[row], people.father[row] = person.mother, person.father
+        people.mother[row], people.father[row] = person.mother, lineage[row, OWN_FATHER]
         people.group[row], people.status[row] = person.group, person.status
 
 

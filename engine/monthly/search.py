@@ -15,13 +15,14 @@ from engine.monthly.market import (
     ALL_GROUPS,
     NO_PLANE,
     candidate_at,
-    count_at,
     count_in,
+    next_occupied,
     plane_of,
+    previous_occupied,
     set_listed,
 )
 from engine.monthly.timetable import MAX_GAP
-from engine.monthly.world import FATHER, FATHERS, World
+from engine.monthly.world import FATHER, FATHERS, LINEAGE, World
 from engine.population import NOBODY
 
 _GAPS = 2 * MAX_GAP + 1
@@ -119,10 +120,8 @@ def _best_by_preference(world: World, search: Search) -> int:
         late = max(search.first, math.ceil(ideal))
         early = min(search.stop, math.ceil(ideal)) - 1
     while True:
-        while late < search.stop and not count_at(world, search.plane, search.excluded, late):
-            late += 1
-        while early >= search.first and not count_at(world, search.plane, search.excluded, early):
-            early -= 1
+        late = next_occupied(world, search.plane, late, search.stop)
+        early = previous_occupied(world, search.plane, early, search.first)
         late_distance = (late - ideal) * late_weight if late < search.stop else np.inf
         early_distance = (ideal - early) * early_weight if early >= search.first else np.inf
         if min(late_distance, early_distance) == np.inf:
@@ -245,23 +244,10 @@ def _is_allowed(world: World, searcher: int, candidate: int) -> bool:
         if world.unions[union].husband == groom:
             return False
         union = world.unions[union].wife_previous
+    # Each is part of their own lineage, so nobody marries a parent or a grandparent.
     is_related = False
-    his_line = _lineage(world, groom)
-    for hers in _lineage(world, bride):
-        for his in his_line:
-            is_related |= (hers == his) & (hers != NOBODY)
+    for hers in range(LINEAGE):
+        relative = world.lineage[bride, hers]
+        for his in range(LINEAGE):
+            is_related |= (relative == world.lineage[groom, his]) & (relative != NOBODY)
     return not is_related
-
-
-@inlined
-def _parents(world: World, who: int) -> tuple[Any, Any]:
-    if who == NOBODY:
-        return np.int32(NOBODY), np.int32(NOBODY)
-    return world.people[who].mother, world.people[who].father
-
-
-@inlined
-def _lineage(world: World, who: int) -> tuple[Any, ...]:
-    """The person is part of it, so that nobody marries a parent or a grandparent."""
-    mother, father = _parents(world, who)
-    return (np.int32(who), mother, father) + _parents(world, mother) + _parents(world, father)  # noqa: RUF005

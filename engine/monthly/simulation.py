@@ -23,7 +23,7 @@ from engine.monthly.timetable import (
     Timetable,
     active_risks,
 )
-from engine.monthly.world import Capacity, World, grown, new_world, with_timetable
+from engine.monthly.world import Capacity, World, grown, new_world, retire, with_timetable
 from engine.population import Genealogy
 
 MAX_PEOPLE = 20_000_000
@@ -46,6 +46,7 @@ class Simulation:
     ) -> None:
         self._study, self._hook, self._max_people = study, hook, max_people
         self._roster = roster_of(study.founders)
+        self._expected_people = 5 * len(study.founders) + 4096
         self._timetable = RateCompiler(study).compile(study.segments)
         self._active = (1 << RISKS) - 1 if hook else active_risks(self._timetable)
 
@@ -56,7 +57,9 @@ class Simulation:
                 pass
             return genealogy
         world = self._advance(self._found_world(self._timetable, seed, replicate))
-        return genealogy_of(world, self._study.founders, self._study.founders.extra)
+        genealogy = genealogy_of(world, self._study.founders, self._study.founders.extra)
+        retire(world)
+        return genealogy
 
     def by_segment(self, seed: int, replicate: int = 0) -> Iterator[Genealogy]:
         """The genealogy at the end of each segment. The last is the one that `run` gives."""
@@ -84,7 +87,7 @@ class Simulation:
                 f"the study has {len(founders):,} founders, and the limit is "
                 f"{self._max_people:,} people. Raise max_people."
             )
-        people = min(5 * len(founders) + 4096, self._max_people)
+        people = min(self._expected_people, self._max_people)
         capacity = Capacity(
             people, len(roster.unions) + people // 2, len(roster.moves) + people, RISKS * people
         )
@@ -97,6 +100,7 @@ class Simulation:
     def _advance(self, world: World) -> World:
         while not advance(world):
             world = grown(world, self._more_room(world))
+            self._expected_people = len(world.people)
         return world
 
     def _more_room(self, world: World) -> Capacity:

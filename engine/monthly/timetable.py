@@ -18,8 +18,10 @@ DEATH, BIRTH, MARRIAGE, DIVORCE, MOVE_BY_AGE, MOVE_BY_DURATION = range(6)
 RISKS = 6
 COHABITATION = RISKS  # a probability, which is looked up as the risks are
 
-PERIOD = 12  # months charged by one hazard pass
-WIDTH = MAX_AGE + 16  # of a row of cumulative hazards: a period may run past the highest age
+PERIOD = 24  # months charged by one hazard pass
+WIDTH = (
+    MAX_AGE + PERIOD + 4
+)  # of a row of cumulative hazards: a period may run past the highest age
 IMMORTAL = 1  # the row of people without death rates, who die at the highest age
 MAX_GAP = MAX_AGE // 12
 STATUSES = 6  # codes start at 1
@@ -140,8 +142,8 @@ class RateCompiler:
             if self._calibrator is None:
                 yield stretch.months.stop, rates
                 continue
-            for first in range(0, len(stretch.months), PERIOD):
-                year = Stretch(segment, stretch.months[first : first + PERIOD], stretch.scales)
+            for first in range(0, len(stretch.months), 12):
+                year = Stretch(segment, stretch.months[first : first + 12], stretch.scales)
                 yield year.months.stop, self._calibrator.deliver(rates, year)
 
 

@@ -11,12 +11,6 @@ from engine.monthly.world import NEVER, SPOUSE, World
 from engine.population import NOBODY, Ending, Status
 
 
-@inlined
-def partner_of(world: World, person: Any) -> int:
-    union = world.unions[person.union]
-    return int(union.husband if person.female else union.wife)
-
-
 @routine
 def seek_marriage(world: World, who: int) -> None:
     person = world.people[who]
@@ -24,7 +18,7 @@ def seek_marriage(world: World, who: int) -> None:
     if is_partnered(person):
         cohabitation = world.unions[person.union]
         cohabitation.end, cohabitation.ending = world.state.now, Ending.MARRIAGE.value
-        _unite(world, who, partner_of(world, person), False)
+        _unite(world, who, person.partner, False)
     elif not try_to_partner(world, who, SPOUSE, person.union_events):
         # A second search in the same month would meet the same candidates.
         person.last_search = world.state.now
@@ -68,6 +62,7 @@ def _unite(world: World, who: int, partner: int, cohabiting: bool) -> None:
         person = world.people[spouse]
         person.union, person.waiting, person.former_status = state.unions, False, person.status
         person.status = Status.COHABITING.value if cohabiting else Status.MARRIED.value
+        person.partner = who + partner - spouse
         update_listing(world, spouse)
     state.unions += 1
     reassess_partner(world, partner)
@@ -87,7 +82,7 @@ def divorce(world: World, who: int) -> None:
 @routine
 def leave_partner(world: World, who: int, by_death: bool) -> None:
     """End the union, and see to the partner who is left."""
-    union, left = world.unions[world.people[who].union], partner_of(world, world.people[who])
+    union, left = world.unions[world.people[who].union], world.people[who].partner
     union.end = world.state.now
     if union.cohabiting:
         union.ending = Ending.COHABITANT_DIED.value if by_death else Ending.SEPARATION.value

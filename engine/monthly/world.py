@@ -4,6 +4,7 @@ What the hazard pass reads is kept in columns, so that it can use vector instruc
 read is kept in one record a person, so that an event loads one cache line and not a dozen.
 """
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from engine.monthly.timetable import MAX_GAP, PERIOD, RISKS, RULES, WIDTH, Timet
 
 NEVER = 2**30  # a month that is not reached
 LONG_AGO = -(2**30)
+COHORTS_BEFORE = MAX_AGE + 1  # months of birth, before the start, that the market covers
 
 # What a random number is for. The risks themselves take 0 to 5.
 FOUNDER, CHILD, SEX, FMULT, TURN, SPOUSE, SPOUSE_AT_BIRTH, FATHER, DESTINATION = range(8, 17)
@@ -22,13 +24,17 @@ FOUNDER, CHILD, SEX, FMULT, TURN, SPOUSE, SPOUSE_AT_BIRTH, FATHER, DESTINATION =
 GROOMS, BRIDES, FATHERS = range(3)
 POOLS = 3
 
+# A lineage is the person, the parents, and then the mother's and the father's parents.
+SELF, OWN_MOTHER, OWN_FATHER, GRANDPARENTS = range(4)
+LINEAGE = 8  # with one to spare, so that two fill a cache line
+
 PERSON = np.dtype(
     [
         ("key", "u8"),
         ("birth", "i4"),
         ("death", "i4"),
         ("mother", "i4"),
-        ("father", "i4"),
+        ("partner", "i4"),
         ("union", "i4"),  # the latest
         ("last_child", "i4"),
         ("last_birth", "i4"),
@@ -109,6 +115,7 @@ class World(NamedTuple):
     state: Any  # one STATE record
     rules: Any  # the present stretch's RULES record
     people: NDArray[Any]
+    lineage: NDArray[np.int32]  # (person, relative): see below
     unions: NDArray[Any]
     moves: NDArray[Any]
     # Risks, by (risk, person)
@@ -123,6 +130,7 @@ class World(NamedTuple):
     # The marriage market, by plane: a pool, for all groups or for one
     members: NDArray[np.uint64]  # a bit a person
     counts: NDArray[np.int32]  # by month of birth
+    occupied: NDArray[np.uint64]  # a bit for each count above zero
     cohort_start: NDArray[np.int32]
     spans: NDArray[Any]
     rejected: NDArray[np.int32]
@@ -139,11 +147,25 @@ class World(NamedTuple):
     gap_targets: NDArray[np.float64]
 
 
+_SIZED = (
+    *Capacity._fields,
+    "lineage",
+    "buckets",
+    "budget",
+    "cursor",
+    "multiplier",
+    "members",
+    "rejected",
+)
+_MOST_PEOPLE_KEPT = 2_000_000
+_spare: list[World] = []
+
+
 def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: range) -> World:
     """Memory is only reserved here: the system supplies the pages that come to be used."""
     state = np.zeros(1, STATE).view(np.recarray)[0]
     state.now = state.period_start = state.period_end = months.start
-    state.first_cohort = months.start - MAX_AGE - 1
+    state.first_cohort = months.start - COHORTS_BEFORE
     state.groups = groups
     state.begun = -1
     cohorts = months.stop - state.first_cohort + 1
@@ -152,6 +174,7 @@ def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: ran
         state=state,
         rules=np.zeros(1, RULES).view(np.recarray)[0],
         counts=np.zeros((_planes(groups), cohorts), np.int32),
+        occupied=np.zeros((_planes(groups), cohorts // 64 + 1), np.uint64),
         cohort_start=np.zeros(cohorts, np.int32),
         spans=_records((groups + 1) * gaps, SPAN),
         scores=np.empty((groups + 1) * gaps),
@@ -159,9 +182,25 @@ def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: ran
         union_counts=np.zeros(groups + 1),
         likely_gaps=np.zeros((groups + 1, 2), np.int64),
         block=np.empty(BLOCK),
-        **_sized(capacity, groups),
+        **_reused(capacity, groups),
         **_timed(timetable),
     )
+
+
+def retire(world: World) -> None:
+    """Keep a finished world's arrays for the next: fresh pages cost a tenth of a small run."""
+    if len(world.people) <= _MOST_PEOPLE_KEPT:
+        _spare[:] = [world]
+
+
+def _reused(capacity: Capacity, groups: int) -> dict[str, Any]:
+    with suppress(IndexError):
+        world = _spare.pop()  # atomic, so threads do not share one
+        sizes = Capacity(*(len(getattr(world, name)) for name in Capacity._fields))
+        if sizes == capacity and world.state.groups == groups:
+            world.members[:] = 0
+            return {name: getattr(world, name) for name in _SIZED}
+    return _sized(capacity, groups)
 
 
 def with_timetable(world: World, timetable: Timetable) -> World:
@@ -182,6 +221,7 @@ def grown(world: World, capacity: Capacity) -> World:
         ("members", world.members.shape[1]),
     ):
         larger[name][..., :used] = getattr(world, name)[..., :used]
+    larger["lineage"][:people] = world.lineage[:people]
     for risk in range(RISKS):
         if world.state.active >> risk & 1:
             for name in ("budget", "cursor", "multiplier")[: 2 + world.state.has_multipliers]:
@@ -197,6 +237,7 @@ def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
     people = capacity.people
     return {
         "people": _records(people, PERSON),
+        "lineage": _aligned(people * LINEAGE, np.int32).reshape(people, LINEAGE),
         "unions": _records(capacity.unions, UNION),
         "moves": _records(capacity.moves, MOVE),
         "entries": _records(capacity.entries, ENTRY),
@@ -219,8 +260,12 @@ def _timed(timetable: Timetable) -> dict[str, Any]:
 
 
 def _records(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Uninitialised records that start on a cache line."""
+    return _aligned(count, dtype).view(np.recarray)
+
+
+def _aligned(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """An uninitialised array that starts on a cache line."""
     size = count * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype).view(np.recarray)
+    return raw[skip : skip + size].view(dtype)

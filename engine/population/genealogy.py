@@ -12,6 +12,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from engine.compiled import kernel
+
 NOBODY = -1
 MID_MONTH = 0.5
 
@@ -127,11 +129,15 @@ def latest_and_previous(owner: NDArray[Any], owners: int) -> tuple[NDArray[Any],
     >>> latest_and_previous(np.array([1, NOBODY, 1]), owners=2)
     (array([-1,  2]), array([-1, -1,  0]))
     """
-    rows = np.flatnonzero(owner != NOBODY)
-    rows = rows[np.argsort(owner[rows], kind="stable")]
-    latest = np.full(owners, NOBODY)
-    np.maximum.at(latest, owner[rows], rows)
-    previous = np.full(len(owner), NOBODY)
-    same_owner = owner[rows[1:]] == owner[rows[:-1]]
-    previous[rows[1:][same_owner]] = rows[:-1][same_owner]
+    latest, previous = np.full(owners, NOBODY), np.full(len(owner), NOBODY)
+    _chain(np.ascontiguousarray(owner, np.int32), latest, previous)
     return latest, previous
+
+
+@kernel
+def _chain(
+    owner: NDArray[np.int32], latest: NDArray[np.int64], previous: NDArray[np.int64]
+) -> None:
+    for row in range(len(owner)):
+        if owner[row] != NOBODY:
+            previous[row], latest[owner[row]] = latest[owner[row]], row

@@ -141,6 +141,7 @@ def mark_completed(store: Store, completed: NDArray[np.bool_]) -> None:
         "completed",
         Coordinate(completed, "whether the replicate is done", dims=("scenario", "replicate")),
     )
+    group.attrs["coordinates"] = "completed"
     consolidate(store.path / REPLICATES)
 
 

@@ -19,6 +19,8 @@ MOST_SCENARIOS = len(_COLOURS)
 
 SPREAD = "Line: mean. Band: the middle 95% of replicates."
 CONFIDENCE = "Line: mean paired difference. Band: its 95% confidence interval."
+_CONFIDENCE_ENDS = ("ci_low", "ci_high")
+_AGES_DRAWN = {"asfr": slice(10, 56), "asmr": slice(100)}
 _AXES = {
     "year": "Year",
     "generation": "Generation",
@@ -104,7 +106,7 @@ def trend(
         raise InputError(
             f"choose a label for all but one of {name}'s dimensions: {', '.join(variable.dims)}."
         )
-    x, ends = _positions(view, free[0]), ("ci_low", "ci_high") if contrast else ("q025", "q975")
+    x, ends = _positions(view, free[0]), _CONFIDENCE_ENDS if contrast else ("q025", "q975")
     series = [
         Series(style_of(view, s), _band(x, view.statistics(name, s, at, contrast=contrast), ends))
         for s in scenarios
@@ -124,21 +126,23 @@ def trend(
 
 
 def against_input(view: View, name: str, scenarios: Sequence[int], at: Mapping[str, Any]) -> Chart:
-    chart = trend(view, name, scenarios, at)
+    chart, style = trend(view, name, scenarios, at), Style("input", "#000000", "dotted")
+    series = [
+        Series(own.style, _band(own.columns["at"], view.statistics(name, s, at), _CONFIDENCE_ENDS))
+        for s, own in zip(scenarios, chart.series, strict=True)
+    ]
     inputs = [
-        Series(own.style._replace(dash="dotted"), {key: own.columns[key] for key in ("at", "mid")})
+        Series(style, {key: own.columns[key] for key in ("at", "mid")})
         for own in trend(view, f"input_{name}", scenarios, at).series
         if np.isfinite(own.columns["mid"]).any()
     ]
-    note = "Dotted: input. Solid: realised mean, with the middle 95% of replicates."
-    if not inputs:
-        note = f"{SPREAD} The input differs by status or group, so it has no single figure."
-    series = [*chart.series, *inputs]
-    if name == "asfr":
-        series = [
-            replace(s, columns={key: column[10:56] for key, column in s.columns.items()})
-            for s in series
-        ]
+    note = "Line: realised mean. Band: its 95% confidence interval. "
+    note += "Dotted: input." if inputs else "The input differs by status or group, so is not drawn."
+    ages = _AGES_DRAWN.get(name, slice(None)) if "age" not in at else slice(None)
+    series = [
+        replace(own, columns={key: column[ages] for key, column in own.columns.items()})
+        for own in (*series, *inputs)
+    ]
     return replace(chart, series=series, note=note, log_y=name == "asmr")
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ensemble.views.charts import Chart, Series
 
+_ONE_TWO_FIVE = [float(f"{digit}e{power}") for power in range(-6, 8) for digit in (1, 2, 5)]
 _SHOW_FRAME = """
 const row = Math.round((slider.value - slider.start) / slider.step)
 sources.forEach((source, position) => {
@@ -48,7 +49,12 @@ def draw(chart: Chart, *, captioned: bool) -> Any:
         models.ColumnDataSource(dict(columns_of(chart, series)), name=f"series{position}")
         for position, series in enumerate(chart.series)
     ]
-    lines = [_add_series(plot, chart, *pair) for pair in zip(chart.series, sources, strict=True)]
+    pairs = list(zip(chart.series, sources, strict=True))
+    for series, source in pairs:
+        _add_band(plot, chart, series, source)
+    # Scenarios coincide until they differ, and there the first should be the one on top.
+    solid_first = sorted(pairs[::-1], key=lambda pair: pair[0].style.dash == "dotted")
+    lines = [_add_line(plot, chart, *pair) for pair in solid_first]
     across, along = ("@mid", "@at") if chart.is_pyramid else ("@at", "@mid")
     tips = [("scenario", "$name"), ("x", f"{across}{{0.[000]}}"), ("y", f"{along}{{0,0.[0000]}}")]
     plot.add_tools(models.HoverTool(renderers=lines, tooltips=tips, visible=False))
@@ -58,18 +64,21 @@ def draw(chart: Chart, *, captioned: bool) -> Any:
     return _with_slider(plot, chart, sources) if chart.frames else plot
 
 
-def _add_series(plot: Any, chart: Chart, series: Series, source: Any) -> Any:
-    label, colour, dash = series.style
+def _add_band(plot: Any, chart: Chart, series: Series, source: Any) -> None:
     if "low" in series.columns:
-        fill = {"source": source, "fill_color": colour, "fill_alpha": 0.16}
+        fill = {"source": source, "fill_color": series.style.colour, "fill_alpha": 0.13}
         if chart.is_pyramid:
             plot.harea(y="at", x1="low", x2="high", **fill)
         else:
             plot.varea(x="at", y1="low", y2="high", **fill)
+
+
+def _add_line(plot: Any, chart: Chart, series: Series, source: Any) -> Any:
+    label, colour, dash = series.style
     x, y = ("mid", "at") if chart.is_pyramid else ("at", "mid")
     if chart.whole_x or len(series.columns["at"]) == 1:
         plot.scatter(x, y, source=source, color=colour, size=6)
-    width = 1.4 if chart.is_pyramid else 2
+    width = 1.4 if chart.is_pyramid or dash == "dotted" else 2
     return plot.line(
         x, y, source=source, line_color=colour, line_dash=dash, line_width=width, name=label
     )
@@ -87,6 +96,7 @@ def _style(plot: Any, chart: Chart) -> None:
     plot.yaxis.formatter = plain
     if chart.log_x:
         plot.xaxis.formatter = plain
+        plot.axis.ticker = models.FixedTicker(ticks=_ONE_TWO_FIVE)
     if chart.whole_x:
         plot.xaxis.ticker = models.AdaptiveTicker(min_interval=1)
     if chart.is_pyramid:
@@ -104,11 +114,11 @@ def _caption(plot: Any, chart: Chart, lines: list[Any]) -> None:
         models.Title(text=chart.note, text_font_style="normal", text_font_size="11px"), "above"
     )
     plot.add_layout(models.Title(text=chart.title, text_font_size="14px"), "above")
-    first_lines = {line.name: line for line in reversed(lines)}
+    line_of = {line.name: line for line in lines}
     # A label given as {"value": ...} is never taken for the name of a column.
     items = [
-        models.LegendItem(label={"value": name}, renderers=[first_lines[name]])
-        for name in dict.fromkeys(line.name for line in lines)
+        models.LegendItem(label={"value": name}, renderers=[line_of[name]])
+        for name in dict.fromkeys(series.style.label for series in chart.series)
     ]
     plot.add_layout(models.Legend(items=items, border_line_color=None), "right")
 

@@ -78,7 +78,7 @@ def _digits(margin: float, mean: float) -> int:
 
 
 def _number(value: Any, digits: int, sign: str = "") -> str:
-    return "n/a" if math.isnan(value) else f"{value:{sign},.{digits}f}"
+    return "n/a" if math.isnan(value) else f"{value:{sign}z,.{digits}f}"
 
 
 def _interval(statistics: dict[str, Any], digits: int, sign: str = "") -> str:

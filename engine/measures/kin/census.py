@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from engine.compiled import inlined, kernel, routine
 from engine.compiled.columns import by_reference
-from engine.compiled.intrinsics import copy_record
-from engine.measures.kin.listing import SPOUSE, Network, list_kin
+from engine.compiled.intrinsics import copy_record, prefetch
+from engine.measures.kin.listing import SPOUSE, list_kin
+from engine.measures.kin.network import Network
 from engine.measures.lexis import MID_YEAR
 
 WINDOW = 128  # years counted in one pass: two words of bits
@@ -22,14 +23,16 @@ NO_LOSS = WINDOW
 _WORDS = 4  # for each kind of kin: two of "has any", two of "lost any"
 _BYTE_FULL = 255
 _LOW_BITS = np.uint64(0x0101010101010101)
-# Row k has the bits below k set, and then bit k alone.
-_MASKS = np.array(
-    [
-        [mask >> shift & (2**64 - 1) for mask in ((1 << k) - 1, 1 << k) for shift in (0, 64)]
-        for k in range(WINDOW + 1)
-    ],
-    np.uint64,
-)
+
+
+def _words(masks: list[int]) -> NDArray[np.uint64]:
+    return np.array(
+        [[mask >> shift & (2**64 - 1) for shift in (0, 64)] for mask in masks], np.uint64
+    )
+
+
+_BELOW = _words([(1 << census) - 1 for census in range(WINDOW + 1)])
+_ONLY = _words([1 << census for census in range(WINDOW + 1)])
 
 
 class Egos(NamedTuple):
@@ -40,6 +43,13 @@ class Egos(NamedTuple):
     stop: NDArray[np.int64]
     cohort: NDArray[np.int64]  # the census at which the person is aged 0
     sex: NDArray[np.int64]
+
+
+class Ego(NamedTuple):
+    person: int
+    first: int
+    stop: int
+    origin: float  # the time at which the year of census 0 begins
 
 
 class Wanted(NamedTuple):
@@ -59,11 +69,13 @@ class _Cell(NamedTuple):
     changes: NDArray[np.int32]  # (kin, census)
     masks: NDArray[np.uint64]  # one person's, by kin and word
     bytes: NDArray[np.uint64]  # (bit within a byte, mask): eight counters to a word
+    below: NDArray[np.uint64]  # (census, word): the bits of all earlier censuses
+    only: NDArray[np.uint64]  # (census, word): its own bit
 
 
 def census_after(elapsed: NDArray[np.float64], years: int) -> NDArray[np.int64]:
     """The first of the censuses after each time, or `years` if none is."""
-    return np.asarray(np.clip(np.floor((elapsed - MID_YEAR) / 12) + 1, 0, years), np.int64)
+    return np.asarray(np.clip((elapsed - MID_YEAR) / 12 + 1, 0, years), np.int64)
 
 
 def count_kin(
@@ -80,6 +92,8 @@ def count_kin(
         np.zeros((kinds, WINDOW + 1), np.int32),
         np.zeros(kinds * _WORDS, np.uint64),
         np.zeros((8, kinds * _WORDS), np.uint64),
+        _BELOW,
+        _ONLY,
     )
     _count_kin(network, egos, wanted, float(origin), age_group, totals, cell)
 
@@ -98,15 +112,21 @@ def _count_kin(
     _place_lives(network, origin)
     pending, count = 0, len(egos.person)
     for row in range(count):
-        ego, cohort, sex = egos.person[row], egos.cohort[row], egos.sex[row]
-        list_kin(network, ego)
+        ego = Ego(egos.person[row], egos.first[row], egos.stop[row], origin)
+        upcoming = min(row + 1, count - 1)
+        _prefetch_family(network, egos.person[upcoming])
+        list_kin(network, ego.person)
         for kind in range(len(wanted.relation)):
-            _tally(
-                network, cell, kind, wanted.relation[kind], wanted.female[kind], egos, row, origin
-            )
+            relation, female = wanted.relation[kind], wanted.female[kind]
+            # Most lists are plain, and get a loop of their own without the rarer tests.
+            if relation < SPOUSE and female < 0:
+                _tally(network, cell, ego, kind, relation, -1, False)
+            else:
+                _tally(network, cell, ego, kind, relation, female, relation >= SPOUSE)
         _add_masks(cell)
         pending += 1
-        is_last = row + 1 == count or egos.cohort[row + 1] != cohort or egos.sex[row + 1] != sex
+        cohort, sex = egos.cohort[row], egos.sex[row]
+        is_last = upcoming == row or egos.cohort[upcoming] != cohort or egos.sex[upcoming] != sex
         if is_last or pending == _BYTE_FULL:
             _spread(cell, totals, cohort, sex, age_group)
             pending = 0
@@ -114,62 +134,76 @@ def _count_kin(
 
 
 @inlined
-def _census_after(time: float, origin: float) -> int:
-    return int(min(max((time - origin - MID_YEAR) / 12 + 1, 0.0), WINDOW))
+def _prefetch_family(network: Network, who: int) -> None:
+    node = network.nodes[who]
+    prefetch(network.nodes[max(node.mother, 0)])
+    prefetch(network.nodes[max(node.father, 0)])
+
+
+@inlined
+def census_within(ego: Ego, time: float) -> int:
+    """The first census after the time, held within the ego's own."""
+    return int(min(max((time - ego.origin - MID_YEAR) / 12 + 1, ego.first), ego.stop))
+
+
+@inlined
+def is_loss(network: Network, ego: Ego, position: int, by_union: bool) -> bool:
+    """Whether the relative dies while the ego lives and the tie between them holds."""
+    death = network.death[network.relatives[position]]
+    is_shared = (network.birth[ego.person] <= death) & (death <= network.death[ego.person])
+    if by_union:
+        is_shared &= (network.since[position] <= death) & (death <= network.until[position])
+    return bool(is_shared)
 
 
 @inlined
 def _place_lives(network: Network, origin: float) -> None:
+    window = Ego(0, 0, WINDOW, origin)
     for who in range(len(network.nodes)):
         node, year = network.nodes[who], (network.death[who] - origin) / 12
-        node.first = _census_after(network.birth[who], origin)
-        node.stop = _census_after(network.death[who], origin)
+        node.first = census_within(window, network.birth[who])
+        node.stop = census_within(window, network.death[who])
         node.loss = math.floor(year) if 0 <= year < WINDOW else NO_LOSS
 
 
 @inlined
 def _tally(
-    network: Network,
-    cell: _Cell,
-    kind: int,
-    relation: int,
-    female: int,
-    egos: Egos,
-    row: int,
-    origin: float,
+    network: Network, cell: _Cell, ego: Ego, kind: int, relation: int, female: int, by_union: bool
 ) -> None:
-    ego, ego_first, ego_stop = egos.person[row], egos.first[row], egos.stop[row]
     any_low = any_high = loss_low = loss_high = np.uint64(0)
     for position in range(network.bounds[relation], network.bounds[relation + 1]):
-        relative = network.relatives[position]
-        node = network.nodes[relative]
-        first, stop, loss = (
-            max(node.first, ego_first),
-            min(node.stop, ego_stop),
-            node.loss,
+        node = network.nodes[network.relatives[position]]
+        first, stop, loss = max(node.first, ego.first), min(node.stop, ego.stop), node.loss + 0
+        if by_union:
+            since = census_within(ego, network.since[position])
+            until = census_within(ego, network.until[position])
+            first, stop = max(first, since), min(stop, until)
+        else:
+            since, until = ego.first, ego.stop
+        # Only in the years at either end does the order of events within the year matter.
+        is_at_edge = (
+            (loss == since - by_union)
+            | (loss == since)
+            | (loss == until - 1)
+            | (loss == until - 1 + by_union)
         )
-        if relation >= SPOUSE:
-            since, until = network.since[position], network.until[position]
-            first = max(first, _census_after(since, origin))
-            stop = min(stop, _census_after(until, origin))
-            death = network.death[relative]
-            loss = loss if (since <= death) & (death <= until) else NO_LOSS
-        if (loss == ego_first) | (loss == ego_stop - 1):
-            is_shared = network.birth[ego] <= network.death[relative] <= network.death[ego]
-            loss = loss if is_shared else NO_LOSS
-        is_other_sex = node.female + female == 1 and female >= 0
-        stop = first if is_other_sex else max(stop, first)
-        loss = NO_LOSS if is_other_sex else loss
+        if is_at_edge:
+            loss = loss if is_loss(network, ego, position, by_union) else NO_LOSS
+        elif by_union:
+            loss = loss if (since < loss) & (loss < until) else NO_LOSS
+        stop = max(stop, first)
+        if female >= 0 and node.female != female:
+            stop, loss = first, NO_LOSS
         cell.changes[kind, first] += 1
         cell.changes[kind, stop] -= 1
-        any_low |= _MASKS[stop, 0] ^ _MASKS[first, 0]
-        any_high |= _MASKS[stop, 1] ^ _MASKS[first, 1]
-        loss_low |= _MASKS[loss, 2]
-        loss_high |= _MASKS[loss, 3]
+        any_low |= cell.below[stop, 0] ^ cell.below[first, 0]
+        any_high |= cell.below[stop, 1] ^ cell.below[first, 1]
+        loss_low |= cell.only[loss, 0]
+        loss_high |= cell.only[loss, 1]
     word = kind * _WORDS
     cell.masks[word], cell.masks[word + 1] = any_low, any_high
-    cell.masks[word + 2] = loss_low & (_MASKS[ego_stop, 0] ^ _MASKS[ego_first, 0])
-    cell.masks[word + 3] = loss_high & (_MASKS[ego_stop, 1] ^ _MASKS[ego_first, 1])
+    cell.masks[word + 2] = loss_low & (cell.below[ego.stop, 0] ^ cell.below[ego.first, 0])
+    cell.masks[word + 3] = loss_high & (cell.below[ego.stop, 1] ^ cell.below[ego.first, 1])
 
 
 @inlined

@@ -12,7 +12,8 @@ from engine.compiled.intrinsics import copy_record
 from engine.inputs import SimulationError
 from engine.measures.kin.census import WINDOW, Egos, Totals, Wanted, census_after, count_kin
 from engine.measures.kin.detail import NUMBER_CLASSES, Details, count_kin_in_detail
-from engine.measures.kin.listing import Network, list_kin, network_of
+from engine.measures.kin.listing import list_kin
+from engine.measures.kin.network import Network, network_of
 from engine.measures.kin.types import EITHER_SEX, Kin, Relation, parse_kin
 from engine.measures.lexis import AGES, MID_YEAR, Frame, in_age_groups
 from engine.measures.subject import SEXES, Subject
@@ -97,7 +98,7 @@ def _sums(
     )
     if in_detail:
         censuses = frame.years if frame.by_period else MAX_AGE // 12
-        egos, by_census = _egos(subject, frame, censuses), np.zeros((2, censuses), np.int64)
+        egos, by_census = _egos(subject, frame, censuses), np.zeros((2, censuses + 1), np.int64)
         count_kin_in_detail(network, egos, wanted, frame, age_group, totals, details, by_census)
         return (*totals, *details)
     for first in range(0, frame.years, WINDOW):
