@@ -11,6 +11,8 @@ from numba.core import cgutils
 
 from engine.compiled.routines import instructions
 
+_ARRAY_DATA = 4  # the field of Numba's array structure that points to the elements
+
 
 @instructions(types.int64, lambda builder, word: builder.ctpop(word))
 def count_bits(word: Any) -> int:
@@ -28,17 +30,19 @@ def leading_zeros(word: Any) -> int:
     return 64 - int(word).bit_length()
 
 
-def _emit_prefetch(builder: Any, record: Any) -> None:
+def _emit_prefetch(builder: Any, place: Any) -> None:
+    if isinstance(place.type, ir.LiteralStructType):
+        place = builder.extract_value(place, _ARRAY_DATA)
     int32 = ir.IntType(32)
     signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    address = builder.bitcast(record, cgutils.voidptr_t)
+    address = builder.bitcast(place, cgutils.voidptr_t)
     builder.call(function, [address, int32(0), int32(3), int32(1)])  # read, keep, data
 
 
 @instructions(types.none, _emit_prefetch)
-def prefetch(record: Any) -> None:
-    """Start loading a record that is needed soon."""
+def prefetch(place: Any) -> None:
+    """Start loading a record, or the start of an array, that is needed soon."""
 
 
 def _emit_copy(builder: Any, target: Any, source: Any) -> None:

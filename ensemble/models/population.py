@@ -85,18 +85,15 @@ class Population(Outcome):
         rows = order[np.minimum(np.searchsorted(known, wanted, sorter=order), len(known) - 1)]
         if (unknown := wanted[known[rows] != wanted]).size:
             raise InputError(f"there is no person {unknown[0]} in this population.")
-        found = list(
-            relatives(self.genealogy, rows.tolist(), [kinds] if isinstance(kinds, str) else kinds)
-        )
-        counts = [len(theirs) for _, _, theirs in found]
+        kinds = [kinds] if isinstance(kinds, str) else kinds
+        found = list(relatives(self.genealogy, np.unique(rows).tolist(), kinds))
+        none = np.empty(0, int)
         columns = {
-            "id": known[np.repeat([row for row, _, _ in found], counts).astype(int)],
-            "kin": np.repeat([name for _, name, _ in found], counts),
-            "relative": known[
-                np.concatenate([np.empty(0, int), *(theirs for _, _, theirs in found)])
-            ],
+            "id": known[np.concatenate([none, *(own for _, own, _ in found)])],
+            "kin": [name for name, own, _ in found for _ in own],
+            "relative": known[np.concatenate([none, *(theirs for _, _, theirs in found)])],
         }
-        return data_frame(columns)
+        return data_frame(columns).sort_values(["id", "kin", "relative"], ignore_index=True)
 
     def fertility_rates(
         self, years: Sequence[int], ages: Sequence[int] = range(15, 51, 5), method: Method = "exact"

@@ -67,6 +67,9 @@ def records(sheet: Sheet, source: TableSource, event: str, label: str) -> Iterat
         for known in (labels.YEAR_COLUMNS, labels.AGE_COLUMNS, labels.SEX_COLUMNS)
     )
     columns = _value_columns(sheet.header, source, event, label, wide_by_age=age_at is None)
+    for column in (c for c in columns if c.name and names.count(c.name) > 1):
+        place = Place(label, sheet.header.line)
+        raise InputError(f"two columns are called {column.name}. Rename one.", place)
     width = max(position for position, name in enumerate(names) if name) + 1
     for line, cells in _chosen_rows(sheet, names, source, label):
         if age_at is not None and plain(cells[age_at]) in labels.TOTALS:
@@ -125,8 +128,6 @@ def _value_columns(
         return [_Column(at, age=age_of(cell)) for at, cell in cells if age_of(cell)]
     others = {plain(cell): at for at, cell in cells if cell and plain(cell) not in _KEY_COLUMNS}
     place, titles = Place(label, header.line), [header.cells[at] for at in others.values()]
-    if len(others) < sum(bool(cell) and plain(cell) not in _KEY_COLUMNS for cell in header.cells):
-        raise InputError("two columns have the same name. Rename or remove one.", place)
     if source.column:
         if plain(source.column) not in others:
             raise InputError(

@@ -53,8 +53,9 @@ def draw(chart: Chart, *, captioned: bool) -> Any:
     for series, source in pairs:
         _add_band(plot, chart, series, source)
     # Scenarios coincide until they differ, and there the first should be the one on top.
-    solid_first = sorted(pairs[::-1], key=lambda pair: pair[0].style.dash == "dotted")
-    lines = [_add_line(plot, chart, *pair) for pair in solid_first]
+    pairs.reverse()
+    pairs.sort(key=lambda pair: pair[0].style.dash == "dotted")
+    lines = [_add_line(plot, chart, *pair) for pair in pairs]
     across, along = ("@mid", "@at") if chart.is_pyramid else ("@at", "@mid")
     tips = [("scenario", "$name"), ("x", f"{across}{{0.[000]}}"), ("y", f"{along}{{0,0.[0000]}}")]
     plot.add_tools(models.HoverTool(renderers=lines, tooltips=tips, visible=False))

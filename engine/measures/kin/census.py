@@ -6,33 +6,33 @@ share their cell in every year, so they are summed first and spread over the tab
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.compiled import inlined, kernel, routine
 from engine.compiled.columns import by_reference
-from engine.compiled.intrinsics import copy_record, prefetch
+from engine.compiled.intrinsics import copy_record
 from engine.measures.kin.listing import SPOUSE, list_kin
-from engine.measures.kin.network import Network
+from engine.measures.kin.network import BLOCK, Network
 from engine.measures.lexis import MID_YEAR
 
 WINDOW = 128  # years counted in one pass: two words of bits
 NO_LOSS = WINDOW
 _WORDS = 4  # for each kind of kin: two of "has any", two of "lost any"
-_BYTE_FULL = 255
 _LOW_BITS = np.uint64(0x0101010101010101)
 
 
-def _words(masks: list[int]) -> NDArray[np.uint64]:
-    return np.array(
-        [[mask >> shift & (2**64 - 1) for shift in (0, 64)] for mask in masks], np.uint64
-    )
-
-
-_BELOW = _words([(1 << census) - 1 for census in range(WINDOW + 1)])
-_ONLY = _words([1 << census for census in range(WINDOW + 1)])
+# Row k: two words with the bits below k, and two with bit k alone.
+_BITS = np.array(
+    [
+        [mask >> shift & (2**64 - 1) for mask in ((1 << k) - 1, 1 << k) for shift in (0, 64)]
+        for k in range(WINDOW + 1)
+    ],
+    np.uint64,
+)
+_OVERLAP = np.dtype([(name, "u1") for name in ("first", "stop", "loss", "slot")], align=True)
 
 
 class Egos(NamedTuple):
@@ -52,6 +52,13 @@ class Ego(NamedTuple):
     origin: float  # the time at which the year of census 0 begins
 
 
+class _Block(NamedTuple):
+    person: NDArray[np.int64]
+    first: NDArray[np.int64]
+    stop: NDArray[np.int64]
+    origin: float
+
+
 class Wanted(NamedTuple):
     relation: NDArray[np.int64]
     female: NDArray[np.int64]
@@ -67,10 +74,10 @@ class Totals(NamedTuple):
 
 class _Cell(NamedTuple):
     changes: NDArray[np.int32]  # (kin, census)
-    masks: NDArray[np.uint64]  # one person's, by kin and word
-    bytes: NDArray[np.uint64]  # (bit within a byte, mask): eight counters to a word
-    below: NDArray[np.uint64]  # (census, word): the bits of all earlier censuses
-    only: NDArray[np.uint64]  # (census, word): its own bit
+    masks: NDArray[np.uint64]  # (slot, kin and word)
+    bytes: NDArray[np.uint64]  # (mask, bit within a byte): eight counters to a word
+    bits: NDArray[np.uint64]
+    overlaps: NDArray[Any]  # beside the network's lists
 
 
 def census_after(elapsed: NDArray[np.float64], years: int) -> NDArray[np.int64]:
@@ -90,10 +97,10 @@ def count_kin(
     kinds = len(wanted.relation)
     cell = _Cell(
         np.zeros((kinds, WINDOW + 1), np.int32),
-        np.zeros(kinds * _WORDS, np.uint64),
-        np.zeros((8, kinds * _WORDS), np.uint64),
-        _BELOW,
-        _ONLY,
+        np.zeros((BLOCK, kinds * _WORDS), np.uint64),
+        np.zeros((kinds * _WORDS, 8), np.uint64),
+        _BITS,
+        np.empty(len(network.relatives), _OVERLAP).view(np.recarray),
     )
     _count_kin(network, egos, wanted, float(origin), age_group, totals, cell)
 
@@ -110,34 +117,30 @@ def _count_kin(
 ) -> None:
     network, cell = by_reference(columns), by_reference(cell_columns)
     _place_lives(network, origin)
-    pending, count = 0, len(egos.person)
-    for row in range(count):
-        ego = Ego(egos.person[row], egos.first[row], egos.stop[row], origin)
-        upcoming = min(row + 1, count - 1)
-        _prefetch_family(network, egos.person[upcoming])
-        list_kin(network, ego.person)
+    first, count = 0, len(egos.person)
+    while first < count:
+        cohort, sex, stop = egos.cohort[first], egos.sex[first], first + 1
+        while stop < min(count, first + BLOCK) and (egos.cohort[stop], egos.sex[stop]) == (
+            cohort,
+            sex,
+        ):
+            stop += 1
+        block = _Block(
+            egos.person[first:stop], egos.first[first:stop], egos.stop[first:stop], origin
+        )
+        list_kin(network, block.person)
         for kind in range(len(wanted.relation)):
             relation, female = wanted.relation[kind], wanted.female[kind]
             # Most lists are plain, and get a loop of their own without the rarer tests.
             if relation < SPOUSE and female < 0:
-                _tally(network, cell, ego, kind, relation, -1, False)
+                _overlap(network, cell, block, relation, -1, False)
             else:
-                _tally(network, cell, ego, kind, relation, female, relation >= SPOUSE)
-        _add_masks(cell)
-        pending += 1
-        cohort, sex = egos.cohort[row], egos.sex[row]
-        is_last = upcoming == row or egos.cohort[upcoming] != cohort or egos.sex[upcoming] != sex
-        if is_last or pending == _BYTE_FULL:
-            _spread(cell, totals, cohort, sex, age_group)
-            pending = 0
+                _overlap(network, cell, block, relation, female, relation >= SPOUSE)
+            _tally(cell, kind, network.bounds[relation, 0], network.bounds[relation, 1])
+        _add_masks(cell, block)
+        _spread(cell, totals, cohort, sex, age_group)
+        first = stop
     copy_record(columns.cursor, network.cursor)
-
-
-@inlined
-def _prefetch_family(network: Network, who: int) -> None:
-    node = network.nodes[who]
-    prefetch(network.nodes[max(node.mother, 0)])
-    prefetch(network.nodes[max(node.father, 0)])
 
 
 @inlined
@@ -160,63 +163,79 @@ def is_loss(network: Network, ego: Ego, position: int, by_union: bool) -> bool:
 def _place_lives(network: Network, origin: float) -> None:
     window = Ego(0, 0, WINDOW, origin)
     for who in range(len(network.nodes)):
-        node, year = network.nodes[who], (network.death[who] - origin) / 12
-        node.first = census_within(window, network.birth[who])
-        node.stop = census_within(window, network.death[who])
-        node.loss = math.floor(year) if 0 <= year < WINDOW else NO_LOSS
+        life, year = network.lives[who], (network.death[who] - origin) / 12
+        life.first = census_within(window, network.birth[who])
+        life.stop = census_within(window, network.death[who])
+        life.loss = math.floor(year) if 0 <= year < WINDOW else NO_LOSS
 
 
 @inlined
-def _tally(
-    network: Network, cell: _Cell, ego: Ego, kind: int, relation: int, female: int, by_union: bool
+def _overlap(
+    network: Network, cell: _Cell, block: _Block, relation: int, female: int, by_union: bool
 ) -> None:
-    any_low = any_high = loss_low = loss_high = np.uint64(0)
-    for position in range(network.bounds[relation], network.bounds[relation + 1]):
-        node = network.nodes[network.relatives[position]]
-        first, stop, loss = max(node.first, ego.first), min(node.stop, ego.stop), node.loss + 0
+    """Work out the censuses that each relative counts in, and the year of the loss."""
+    for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
+        slot, life = np.uint64(network.owners[position]), network.lives[network.relatives[position]]
+        ego = Ego(block.person[slot], block.first[slot], block.stop[slot], block.origin)
+        since, until, loss = ego.first, ego.stop, life.loss + 0
         if by_union:
             since = census_within(ego, network.since[position])
             until = census_within(ego, network.until[position])
-            first, stop = max(first, since), min(stop, until)
-        else:
-            since, until = ego.first, ego.stop
         # Only in the years at either end does the order of events within the year matter.
-        is_at_edge = (
-            (loss == since - by_union)
-            | (loss == since)
-            | (loss == until - 1)
-            | (loss == until - 1 + by_union)
+        is_at_edge = (loss == since) | (loss == until - 1)
+        if is_at_edge | (by_union & ((loss == since - 1) | (loss == until))):
+            is_lost = (ego.first <= loss < ego.stop) & is_loss(network, ego, position, by_union)
+        else:
+            is_lost = (since < loss) & (loss < until)
+        first = max(life.first, since)
+        stop = max(min(life.stop, until), first)
+        if female >= 0 and life.female != female:
+            stop, is_lost = first, False
+        overlap = cell.overlaps[position]
+        overlap.first, overlap.stop, overlap.loss = first, stop, loss if is_lost else NO_LOSS
+        overlap.slot = slot
+
+
+@routine
+def _tally(cell: _Cell, kind: int, first_entry: int, stop_entry: int) -> None:
+    """Apart from `_overlap`, whose loads would otherwise wait on these scattered stores."""
+    word = kind * _WORDS
+    for position in range(first_entry, stop_entry):
+        overlap = cell.overlaps[position]
+        first, stop, loss, slot = overlap.first, overlap.stop, overlap.loss, overlap.slot
+        bits = (
+            cell.bits[stop, 0] ^ cell.bits[first, 0],
+            cell.bits[stop, 1] ^ cell.bits[first, 1],
+            cell.bits[loss, 2],
+            cell.bits[loss, 3],
         )
-        if is_at_edge:
-            loss = loss if is_loss(network, ego, position, by_union) else NO_LOSS
-        elif by_union:
-            loss = loss if (since < loss) & (loss < until) else NO_LOSS
-        stop = max(stop, first)
-        if female >= 0 and node.female != female:
-            stop, loss = first, NO_LOSS
+        masks = (
+            cell.masks[slot, word] | bits[0],
+            cell.masks[slot, word + 1] | bits[1],
+            cell.masks[slot, word + 2] | bits[2],
+            cell.masks[slot, word + 3] | bits[3],
+        )
+        for offset in range(_WORDS):
+            cell.masks[slot, word + offset] = masks[offset]
         cell.changes[kind, first] += 1
         cell.changes[kind, stop] -= 1
-        any_low |= cell.below[stop, 0] ^ cell.below[first, 0]
-        any_high |= cell.below[stop, 1] ^ cell.below[first, 1]
-        loss_low |= cell.only[loss, 0]
-        loss_high |= cell.only[loss, 1]
-    word = kind * _WORDS
-    cell.masks[word], cell.masks[word + 1] = any_low, any_high
-    cell.masks[word + 2] = loss_low & (cell.below[ego.stop, 0] ^ cell.below[ego.first, 0])
-    cell.masks[word + 3] = loss_high & (cell.below[ego.stop, 1] ^ cell.below[ego.first, 1])
 
 
 @inlined
-def _add_masks(cell: _Cell) -> None:
-    for bit in range(8):
-        for word in range(len(cell.masks)):
-            cell.bytes[bit, word] += (cell.masks[word] >> np.uint64(bit)) & _LOW_BITS
+def _add_masks(cell: _Cell, block: _Block) -> None:
+    """Count each year's bits over the block, and clear the masks for the next."""
+    words = cell.masks.shape[1]
+    for slot in range(len(block.person)):
+        for word in range(words):
+            mask, cell.masks[slot, word] = cell.masks[slot, word], 0
+            for bit in range(8):
+                cell.bytes[word, bit] += (mask >> np.uint64(bit)) & _LOW_BITS
 
 
 @inlined
 def _count_of(cell: _Cell, word: int, year: int) -> int:
-    counters = cell.bytes[year & 7, word + (year >> 6)]
-    return int(np.int64((counters >> np.uint64(year & 56)) & np.uint64(_BYTE_FULL)))
+    counters = cell.bytes[word + (year >> 6), year & 7]
+    return int(np.int64((counters >> np.uint64(year & 56)) & np.uint64(255)))
 
 
 @routine
@@ -235,6 +254,6 @@ def _spread(
     for kind in range(kinds):
         for census in range(WINDOW + 1):
             cell.changes[kind, census] = 0
-    for bit in range(8):
-        for word in range(len(cell.masks)):
-            cell.bytes[bit, word] = 0
+    for word in range(len(cell.bytes)):
+        for bit in range(8):
+            cell.bytes[word, bit] = 0

@@ -56,16 +56,16 @@ def count_kin_in_detail(
         origin = frame.start if frame.by_period else network.birth[person]
         ego = Ego(person, egos.first[row], egos.stop[row], origin)
         place = _Place(egos.cohort[row], egos.sex[row], frame.by_period, age_group)
-        list_kin(network, person)
+        list_kin(network, egos.person[row : row + 1])
         for kind in range(len(wanted.relation)):
             for census in range(ego.first, ego.stop):
                 changes[census] = lost[census] = 0
             relation = wanted.relation[kind]
-            for position in range(network.bounds[relation], network.bounds[relation + 1]):
+            for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
                 relative = network.relatives[position]
                 if (
                     wanted.female[kind] >= 0
-                    and wanted.female[kind] != network.nodes[relative].female
+                    and wanted.female[kind] != network.lives[relative].female
                 ):
                     continue
                 first, stop = _shared_censuses(network, ego, position, relation >= SPOUSE)

@@ -1,15 +1,18 @@
-"""Lists one person's relatives of every kind, each once, for all years together.
+"""Lists the relatives of a block of people, each relative once, for all years together.
 
-Families are small and uneven, so a processor mispredicts most loops over them. Entries are
-therefore written first, and kept or not by how far the list's length then moves.
+Each relation is one flat list for the whole block, made from an earlier list in one loop. An
+entry is always written, and kept or not by whether the length then moves. Loops over one small
+family would leave the processor mispredicting their ends and waiting on each load in turn.
 """
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.compiled import inlined, routine
-from engine.measures.kin.network import RELATIONS, STRIDE, Network
+from engine.compiled.intrinsics import prefetch
+from engine.measures.kin.network import LINE, STRIDE, Network
 from engine.measures.kin.types import Relation
 from engine.population import NOBODY
 
@@ -18,202 +21,285 @@ SIBLINGS, FULL_SIBLINGS, HALF_SIBLINGS, NIBLINGS = map(int, list(Relation)[6:10]
 UNCLESAUNTS, FIRSTCOUSINS, GUNCLESAUNTS = map(int, list(Relation)[10:13])
 SPOUSE, PARTNER_OR_CHILD, PARENTSINLAW, SIBLINGSINLAW = map(int, list(Relation)[13:])
 
+Range = tuple[int, int]
+# Parts of a line that may not be listed: nobody is their own kin, nor a parent an uncle or aunt.
+_SELF, _PARENTS, _GRANDPARENTS, _NOBODY = (0, 1), (1, 3), (3, LINE), (0, 0)
+
 
 @routine
-def list_kin(network: Network, ego: int) -> None:
-    """Fill `bounds` and `relatives`. A direct ancestor is never also an aunt or an uncle."""
+def list_kin(network: Network, egos: NDArray[np.int64]) -> None:
+    """Fill the network's lists for at most BLOCK people."""
     network.cursor.length = 0
-    _open(network, ego, PARENTS)
-    _append_parents(network, ego)
-    if _open(network, ego, GPARENTS):
-        _add_parents_of(network, PARENTS)
-    if _open(network, ego, GGPARENTS):
-        _add_parents_of(network, GPARENTS)
-    if _open(network, ego, CHILDREN):
-        _append_children(network, network.nodes[ego], True)
-    if _open(network, ego, GCHILDREN):
-        _add_children_of(network, CHILDREN)
-    if _open(network, ego, GGCHILDREN):
-        _add_children_of(network, GCHILDREN)
-    if _open(network, ego, SIBLINGS):
-        _add_children_of(network, PARENTS)
-    if _open(network, ego, FULL_SIBLINGS):
-        _add_siblings(network, ego, True)
-    if _open(network, ego, HALF_SIBLINGS):
-        _add_siblings(network, ego, False)
-    if _open(network, ego, NIBLINGS):
-        _add_children_of(network, SIBLINGS)
-    if _open(network, ego, UNCLESAUNTS):
-        _exclude(network, PARENTS)
-        _add_children_of(network, GPARENTS)
-    if _open(network, ego, FIRSTCOUSINS):
-        _add_children_of(network, UNCLESAUNTS)
-    if _open(network, ego, GUNCLESAUNTS):
-        _exclude(network, GPARENTS)
-        _add_children_of(network, GGPARENTS)
-    _list_by_union(network, ego)
-    network.bounds[RELATIONS] = network.cursor.length
+    for slot in range(len(egos)):
+        _append(network, egos[slot], slot, True)
+        _record_line(network, slot, egos[slot])
+    selves = (0, len(egos))
+    parents = _listed(network, PARENTS, _parents_of(network, selves))
+    grandparents = _up(network, GPARENTS, parents)
+    great_grandparents = _up(network, GGPARENTS, grandparents)
+    children = _down(network, CHILDREN, selves, _NOBODY)
+    _down(network, GGCHILDREN, _down(network, GCHILDREN, children, _NOBODY), _NOBODY)
+    siblings = _down(network, SIBLINGS, parents, _SELF)
+    _list_siblings(network, FULL_SIBLINGS, siblings)
+    _list_siblings(network, HALF_SIBLINGS, siblings)
+    _down(network, NIBLINGS, siblings, _SELF)
+    _down(network, FIRSTCOUSINS, _down(network, UNCLESAUNTS, grandparents, _PARENTS), _SELF)
+    _down(network, GUNCLESAUNTS, great_grandparents, _GRANDPARENTS)
+    if network.cursor.needed >> SPOUSE:
+        _list_by_union(network, len(egos), children)
 
 
 @inlined
-def _list_by_union(network: Network, ego: int) -> None:
-    if _open(network, ego, SPOUSE):
-        _add_partners(network, ego, SPOUSE, ego, -np.inf, np.inf)
-    if _open(network, ego, PARTNER_OR_CHILD):
-        _add_partners(network, ego, PARTNER_OR_CHILD, ego, -np.inf, np.inf)
-        for position in range(network.bounds[CHILDREN], network.bounds[CHILDREN + 1]):
-            _add_spell(network, ego, PARTNER_OR_CHILD, network.relatives[position], -np.inf, np.inf)
-    node = network.nodes[ego]
-    if _open(network, ego, PARENTSINLAW):
-        for position in range(node.first_tie, node.stop_tie):
-            tie = network.ties[position]
-            for parent in (network.nodes[tie.partner].mother, network.nodes[tie.partner].father):
-                if parent != NOBODY:
-                    _add_spell(network, ego, PARENTSINLAW, parent, tie.start, tie.end)
-    if _open(network, ego, SIBLINGSINLAW):
-        for position in range(network.bounds[SIBLINGS], network.bounds[SIBLINGS + 1]):
-            _add_partners(network, ego, SIBLINGSINLAW, network.relatives[position], -np.inf, np.inf)
-        for position in range(node.first_tie, node.stop_tie):
-            _add_partners_siblings(network, ego, network.ties[position])
+def _is_needed(network: Network, relation: int) -> bool:
+    return bool(network.cursor.needed >> relation & 1)
 
 
 @inlined
-def _open(network: Network, ego: int, relation: int) -> bool:
-    """Start the relation's list, which ego cannot join, and say whether it is needed."""
-    cursor = network.cursor
-    network.bounds[relation] = cursor.length
-    cursor.stamp += 1
-    network.nodes[ego].stamp = cursor.stamp
-    return bool(cursor.needed >> relation & 1)
+def _listed(network: Network, relation: int, entries: Range) -> Range:
+    network.bounds[relation, 0], network.bounds[relation, 1] = entries
+    return entries
 
 
 @inlined
-def _append(network: Network, who: int, is_kept: bool) -> None:
-    network.relatives[network.cursor.length] = who
+def _has_room(network: Network, entries: int) -> bool:
+    has_room = network.cursor.length + entries + STRIDE < len(network.relatives)
+    network.cursor.overflowed |= not has_room
+    return bool(has_room)
+
+
+@inlined
+def _append(network: Network, who: int, owner: int, is_kept: bool) -> None:
+    end = network.cursor.length
+    network.relatives[end], network.owners[end] = who, owner
     network.cursor.length += is_kept
 
 
 @inlined
-def _drop_repeats(network: Network, first: int) -> None:
-    cursor = network.cursor
-    stop, cursor.length = cursor.length, first
-    for position in range(first, stop):
-        node = network.nodes[network.relatives[position]]
-        _append(network, network.relatives[position], node.stamp != cursor.stamp)
-        node.stamp = cursor.stamp
+def _record_line(network: Network, slot: int, ego: int) -> None:
+    network.lines[slot, 0] = ego
+    for position in range(LINE // 2):
+        who, mother, father = network.lines[slot, position], NOBODY, NOBODY
+        if who != NOBODY:
+            mother, father = network.nodes[who].mother, network.nodes[who].father
+        network.lines[slot, 2 * position + 1], network.lines[slot, 2 * position + 2] = (
+            mother,
+            father,
+        )
 
 
 @inlined
-def _exclude(network: Network, relation: int) -> None:
-    for position in range(network.bounds[relation], network.bounds[relation + 1]):
-        network.nodes[network.relatives[position]].stamp = network.cursor.stamp
+def _up(network: Network, relation: int, source: Range) -> Range:
+    if not _is_needed(network, relation):
+        return 0, 0
+    return _listed(network, relation, _distinct(network, _parents_of(network, source), _NOBODY))
 
 
 @inlined
-def _append_parents(network: Network, who: int) -> None:
-    node = network.nodes[who]
-    _append(network, node.mother, node.mother != NOBODY)
-    _append(network, node.father, node.father != NOBODY)
+def _down(network: Network, relation: int, source: Range, barred: Range) -> Range:
+    if not _is_needed(network, relation):
+        return 0, 0
+    return _listed(network, relation, _distinct(network, _children_of(network, source), barred))
 
 
 @inlined
-def _add_parents_of(network: Network, relation: int) -> None:
+def _fetch(network: Network, source: Range, records: NDArray[Any]) -> None:
+    """A loop that only loads has many loads under way; one that also appends has one."""
+    for position in range(source[0], source[1]):
+        prefetch(records[network.relatives[position]])
+
+
+@routine
+def _parents_of(network: Network, source: Range) -> Range:
+    _fetch(network, source, network.nodes)
     first = network.cursor.length
-    for position in range(network.bounds[relation], network.bounds[relation + 1]):
-        _append_parents(network, network.relatives[position])
-    _drop_repeats(network, first)
+    if _has_room(network, 2 * (source[1] - source[0])):
+        for position in range(source[0], source[1]):
+            node, owner = network.nodes[network.relatives[position]], network.owners[position]
+            _append(network, node.mother, owner, node.mother != NOBODY)
+            _append(network, node.father, owner, node.father != NOBODY)
+    return first, network.cursor.length
+
+
+@routine
+def _children_of(network: Network, source: Range) -> Range:
+    for position in range(source[0], source[1]):
+        prefetch(network.children[network.nodes[network.relatives[position]].first_child :])
+    first, last_owner, last_first, last_stop = network.cursor.length, -1, -1, -1
+    for position in range(source[0], source[1]):
+        node, owner = network.nodes[network.relatives[position]], network.owners[position]
+        eldest, stop, end = node.first_child, node.stop_child, network.cursor.length
+        is_new = (owner != last_owner) | (eldest != last_first) | (stop != last_stop)
+        last_owner, last_first, last_stop = owner, eldest, stop
+        count = (stop - eldest) * is_new
+        if not _has_room(network, count):
+            break
+        _copy_children(network, eldest, end, owner)
+        for copied in range(STRIDE, count, STRIDE):
+            _copy_children(network, eldest + copied, end + copied, owner)
+        network.cursor.length += count
+    return first, network.cursor.length
 
 
 @inlined
-def _append_children(network: Network, parent: Any, is_kept: bool) -> None:
-    end, first = network.cursor.length, parent.first_child
-    count = (parent.stop_child - first) * is_kept
+def _copy_children(network: Network, source: int, target: int, owner: int) -> None:
     for offset in range(STRIDE):
-        network.relatives[end + offset] = network.children[first + offset]
-    for offset in range(STRIDE, count):
-        network.relatives[end + offset] = network.children[first + offset]
-    network.cursor.length += count
+        network.relatives[target + offset] = network.children[source + offset]
+    for offset in range(STRIDE):
+        network.owners[target + offset] = owner
 
 
 @inlined
-def _add_children_of(network: Network, relation: int) -> None:
-    first, just_read = network.cursor.length, (-1, -1)
-    for position in range(network.bounds[relation], network.bounds[relation + 1]):
-        parent = network.nodes[network.relatives[position]]
-        is_new = (parent.first_child != just_read[0]) | (parent.stop_child != just_read[1])
-        _append_children(network, parent, is_new)
-        just_read = (parent.first_child + 0, parent.stop_child + 0)
-    _drop_repeats(network, first)
+def _new_stamps(network: Network, entries: Range) -> int:
+    """The first of a run of unused stamps, one for each owner of these entries."""
+    first = network.cursor.stamp + 1
+    network.cursor.stamp = first + (
+        network.owners[entries[1] - 1] if entries[1] > entries[0] else 0
+    )
+    return int(first)
 
 
 @inlined
-def _add_siblings(network: Network, ego: int, full: bool) -> None:
+def _distinct(network: Network, entries: Range, barred: Range) -> Range:
+    """Thin out the newest entries, which are in order of their owners."""
+    _fetch(network, entries, network.lives)
+    stamps, network.cursor.length = _new_stamps(network, entries), entries[0]
+    for position in range(entries[0], entries[1]):
+        who, owner = network.relatives[position], network.owners[position]
+        life = network.lives[who]
+        is_kept = life.stamp != stamps + owner
+        life.stamp = stamps + owner
+        for part in range(barred[0], barred[1]):
+            is_kept &= who != network.lines[owner, part]
+        _append(network, who, owner, is_kept)
+    return entries[0], network.cursor.length
+
+
+@routine
+def _list_siblings(network: Network, relation: int, siblings: Range) -> None:
     """Two children of one mother whose fathers are unknown are half siblings."""
-    own = network.nodes[ego]
-    for position in range(network.bounds[SIBLINGS], network.bounds[SIBLINGS + 1]):
-        other = network.nodes[network.relatives[position]]
-        shares_both = other.mother == own.mother != NOBODY and other.father == own.father != NOBODY
-        _append(network, network.relatives[position], shares_both == full)
+    first = network.cursor.length
+    if _is_needed(network, relation) and _has_room(network, siblings[1] - siblings[0]):
+        for position in range(siblings[0], siblings[1]):
+            who, owner = network.relatives[position], network.owners[position]
+            node, line = network.nodes[who], network.lines[owner]
+            is_full = node.mother == line[1] != NOBODY and node.father == line[2] != NOBODY
+            _append(network, who, owner, is_full == (relation == FULL_SIBLINGS))
+    _listed(network, relation, (first, network.cursor.length))
 
 
 @inlined
-def _add_partners(
-    network: Network, ego: int, relation: int, who: int, since: float, until: float
+def _list_by_union(network: Network, slots: int, children: Range) -> None:
+    """In-laws come through hosts: each person, and each partner for as long as the union lasts."""
+    hosts = _list_hosts(network, slots)
+    spouses = _listed(network, SPOUSE, _spells_of(network, hosts, False))
+    first = network.cursor.length
+    if _is_needed(network, PARTNER_OR_CHILD):
+        _repeat(network, spouses, True)
+        _repeat(network, children, False)
+    _listed(network, PARTNER_OR_CHILD, (first, network.cursor.length))
+    if network.cursor.needed >> PARENTSINLAW:
+        parents = _parents_of(network, hosts)
+        _listed(network, PARENTSINLAW, _spells_of(network, parents, False))
+        if _is_needed(network, SIBLINGSINLAW):
+            siblings = _distinct(network, _children_of(network, parents), _NOBODY)
+            _listed(network, SIBLINGSINLAW, _spells_of(network, siblings, True))
+
+
+@inlined
+def _list_hosts(network: Network, slots: int) -> Range:
+    """In this list, and those made from it, an owner is a position among the hosts."""
+    first = network.cursor.length
+    for slot in range(slots):
+        ego = network.lines[slot, 0]
+        first_tie, stop_tie = network.tie_range[ego, 0], network.tie_range[ego, 1]
+        if not _has_room(network, 1 + stop_tie - first_tie):
+            break
+        _add_host(network, first, slot, ego, -np.inf, np.inf)
+        for position in range(first_tie, stop_tie):
+            tie = network.ties[position]
+            _add_host(network, first, slot, tie.partner, tie.start, tie.end)
+    return first, network.cursor.length
+
+
+@inlined
+def _add_host(
+    network: Network, first: int, slot: int, who: int, since: float, until: float
 ) -> None:
-    node = network.nodes[who]
-    # Somebody with no union reads the next person's first, and keeps nothing of it.
-    since = since if node.stop_tie > node.first_tie else np.inf
-    for position in range(node.first_tie, max(node.stop_tie, node.first_tie + 1)):
-        tie = network.ties[position]
-        _add_spell(network, ego, relation, tie.partner, max(since, tie.start), min(until, tie.end))
+    host = network.hosts[network.cursor.length - first]
+    host.slot, host.who, host.since, host.until = slot, who, since, until
+    _append(network, who, network.cursor.length - first, True)
 
 
 @inlined
-def _add_partners_siblings(network: Network, ego: int, tie: Any) -> None:
-    partner, just_read = network.nodes[tie.partner], -1
-    for parent in (partner.mother, partner.father):
-        if parent == NOBODY or network.nodes[parent].first_child == just_read:
-            continue
-        just_read = network.nodes[parent].first_child
-        for position in range(just_read, network.nodes[parent].stop_child):
-            sibling = network.children[position]
-            since = tie.start if sibling != tie.partner else np.inf
-            _add_spell(network, ego, SIBLINGSINLAW, sibling, since, tie.end)
-            _add_partners(network, ego, SIBLINGSINLAW, sibling, since, tie.end)
+def _repeat(network: Network, source: Range, by_union: bool) -> None:
+    if _has_room(network, source[1] - source[0]):
+        for position in range(source[0], source[1]):
+            end = network.cursor.length
+            network.since[end] = network.since[position] if by_union else -np.inf
+            network.until[end] = network.until[position] if by_union else np.inf
+            _append(network, network.relatives[position], network.owners[position], True)
+
+
+@inlined
+def _spells_of(network: Network, source: Range, are_siblings: bool) -> Range:
+    """A partner's relatives are in-laws; a host's siblings also bring their own partners."""
+    _fetch(network, source, network.lives)
+    for position in range(source[0], source[1] if are_siblings else 0):
+        tie = network.ties[network.tie_range[network.relatives[position], 0]]
+        prefetch(network.lives[tie.partner])
+    first, stamps = network.cursor.length, _new_stamps(network, source)
+    for position in range(source[0], source[1]):
+        who, host = network.relatives[position], network.hosts[network.owners[position]]
+        first_tie, stop_tie = 0, 0
+        if are_siblings:
+            first_tie, stop_tie = network.tie_range[who, 0], network.tie_range[who, 1]
+        if not _has_room(network, 2 + stop_tie - first_tie):
+            break
+        is_other = (who != host.who) | (not are_siblings)
+        is_in_law = is_other & (host.who != network.lines[host.slot, 0])
+        _add_spell(network, (first, stamps), host, who, -np.inf, np.inf, is_in_law)
+        if are_siblings:
+            # Somebody with no union reads the next person's first, and keeps nothing of it.
+            for own in range(first_tie, max(stop_tie, first_tie + 1)):
+                tie, is_kept = network.ties[own], is_other & (own < stop_tie)
+                _add_spell(network, (first, stamps), host, tie.partner, tie.start, tie.end, is_kept)
+    return first, network.cursor.length
 
 
 @inlined
 def _add_spell(
-    network: Network, ego: int, relation: int, who: int, since: float, until: float
+    network: Network,
+    target: tuple[int, int],
+    host: Any,
+    who: int,
+    since: float,
+    until: float,
+    is_kept: bool,
 ) -> None:
-    """An infinite `since` adds nothing."""
-    cursor, node = network.cursor, network.nodes[who]
-    is_kept = (who != ego) & (since <= until) & (since < np.inf)
-    if is_kept & (node.stamp == cursor.stamp):
-        since, until = _absorb_overlaps(network, relation, who, since, until)
-    node.stamp = cursor.stamp if is_kept else node.stamp
-    is_full = cursor.length + 1 >= len(network.relatives)
-    cursor.overflowed |= is_full
-    network.since[cursor.length], network.until[cursor.length] = since, until
-    _append(network, who, is_kept & (not is_full))
+    """`target` is where the list starts, and its first stamp."""
+    life, stamp = network.lives[who], target[1] + host.slot
+    since, until = max(since, host.since), min(until, host.until)
+    is_kept &= (who != network.lines[host.slot, 0]) & (since <= until)
+    if is_kept & (life.stamp == stamp):
+        since, until = _absorb_overlaps(network, target[0], host.slot, who, since, until)
+    life.stamp = stamp if is_kept else life.stamp
+    network.since[network.cursor.length], network.until[network.cursor.length] = since, until
+    _append(network, who, host.slot, is_kept)
 
 
 @routine
 def _absorb_overlaps(
-    network: Network, relation: int, who: int, since: float, until: float
+    network: Network, first: int, owner: int, who: int, since: float, until: float
 ) -> tuple[float, float]:
     """Take out the relative's earlier spells that overlap this one, and widen it to cover them."""
-    kept = network.bounds[relation]
-    for position in range(kept, network.cursor.length):
-        other, start, end = (
-            network.relatives[position],
-            network.since[position],
-            network.until[position],
-        )
-        if other == who and start <= until and since <= end:
+    position = network.cursor.length - 1
+    while position >= first and network.owners[position] == owner:
+        start, end = network.since[position], network.until[position]
+        if network.relatives[position] == who and start <= until and since <= end:
             since, until = min(since, start), max(until, end)
-        else:
-            network.relatives[kept], network.since[kept], network.until[kept] = other, start, end
-            kept += 1
-    network.cursor.length = kept
+            network.cursor.length = last = network.cursor.length - 1
+            network.relatives[position] = network.relatives[last]
+            network.since[position] = network.since[last]
+            network.until[position] = network.until[last]
+        position -= 1
     return since, until

@@ -1,6 +1,7 @@
 """The kin variables of one genealogy, and lists of chosen persons' kin."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,10 @@ from numpy.typing import NDArray
 from engine.compiled import kernel
 from engine.compiled.columns import by_reference
 from engine.compiled.intrinsics import copy_record
-from engine.inputs import SimulationError
 from engine.measures.kin.census import WINDOW, Egos, Totals, Wanted, census_after, count_kin
 from engine.measures.kin.detail import NUMBER_CLASSES, Details, count_kin_in_detail
 from engine.measures.kin.listing import list_kin
-from engine.measures.kin.network import Network, network_of
+from engine.measures.kin.network import BLOCK, Network, network_of, with_room
 from engine.measures.kin.types import EITHER_SEX, Kin, Relation, parse_kin
 from engine.measures.lexis import AGES, MID_YEAR, Frame, in_age_groups
 from engine.measures.subject import SEXES, Subject
@@ -46,7 +46,8 @@ def kin(subject: Subject, request: KinRequest) -> Values:
     kinds = [*map(parse_kin, request.names), Kin(Relation.PARTNER_OR_CHILD)]
     parts, order = [], []
     for positions, network in _networks(subject.genealogy, kinds):
-        parts.append(_sums(subject, network, [kinds[position] for position in positions], request))
+        own = [kinds[position] for position in positions]
+        parts.append(with_room(network, partial(_sums, subject, own, request)))
         order += positions
     heads = in_age_groups(subject.by_sex.heads, subject.age_groups)[..., None]
 
@@ -80,12 +81,10 @@ def _networks(
                 genealogy, relations, matrilineal=matrilineal, last_union_only=last_union_only
             )
             yield positions, network
-            if network.cursor.overflowed:
-                raise SimulationError("somebody has too many in-laws to list. Leave in-laws out.")
 
 
 def _sums(
-    subject: Subject, network: Network, kinds: list[Kin], request: KinRequest
+    subject: Subject, kinds: list[Kin], request: KinRequest, network: Network
 ) -> tuple[NDArray[np.float64], ...]:
     frame, groups = subject.frame, len(subject.age_groups)
     wanted = Wanted(np.array([int(k.relation) for k in kinds]), np.array([k.female for k in kinds]))
@@ -125,21 +124,31 @@ def _egos(subject: Subject, frame: Frame, censuses: int) -> Egos:
 
 def relatives(
     genealogy: Genealogy, persons: Sequence[int], names: Sequence[str]
-) -> Iterator[tuple[int, str, NDArray[np.int32]]]:
-    """Each person's row with each kind's rows, living or dead, as rsocsim's retrieve_kin has it."""
+) -> Iterator[tuple[str, NDArray[np.int64], NDArray[np.int32]]]:
+    """A kind's name, persons' rows and their relatives' rows, in pieces.
+
+    Relatives are living or dead, as rsocsim's retrieve_kin has them.
+    """
     kinds = [parse_kin(name) for name in names]
     for positions, network in _networks(genealogy, kinds, last_union_only=True):
-        for person in persons:
-            _list_kin(network, int(person))
+        for first in range(0, len(persons), BLOCK):
+            egos = np.array(persons[first : first + BLOCK], np.int64)
+            lists = with_room(network, partial(_listed, egos))
             for position in positions:
                 relation, female, _ = kinds[position]
-                rows = network.relatives[network.bounds[relation] : network.bounds[relation + 1]]
+                entries = slice(*lists.bounds[relation])
+                rows, owners = lists.relatives[entries], lists.owners[entries]
                 is_wanted = (genealogy.people.female[rows] == female) | (female == EITHER_SEX)
-                yield person, names[position], rows[is_wanted]
+                yield names[position], egos[owners[is_wanted]], rows[is_wanted]
+
+
+def _listed(egos: NDArray[np.int64], network: Network) -> Network:
+    _list_kin(network, egos)
+    return network
 
 
 @kernel
-def _list_kin(columns: Network, ego: int) -> None:
+def _list_kin(columns: Network, egos: NDArray[np.int64]) -> None:
     network = by_reference(columns)
-    list_kin(network, ego)
+    list_kin(network, egos)
     copy_record(columns.cursor, network.cursor)

@@ -1,7 +1,7 @@
 """A genealogy's links, laid out for walking from one person to the next."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +10,15 @@ from engine.compiled import inlined, kernel
 from engine.measures.kin.types import Relation
 from engine.population import NOBODY, Ending, Genealogy
 
+Result = TypeVar("Result")
+
 NODE = np.dtype(
+    # Children are [first_child, stop_child) in `children`.
+    [(name, "i4") for name in ("mother", "father", "first_child", "stop_child")],
+    align=True,
+)
+LIFE = np.dtype(
     [
-        ("mother", "i4"),
-        ("father", "i4"),
-        ("first_child", "i4"),  # [first, stop) in `children`
-        ("stop_child", "i4"),
-        ("first_tie", "i4"),  # [first, stop) in `ties`
-        ("stop_tie", "i4"),
         ("stamp", "i4"),  # of the last list that the person was put on
         ("female", "u1"),
         # Censuses [first, stop) find the person alive, who dies in the year `loss`.
@@ -28,10 +29,13 @@ NODE = np.dtype(
     align=True,
 )
 TIE = np.dtype([("start", "f8"), ("end", "f8"), ("partner", "i8")], align=True)
+HOST = np.dtype([("since", "f8"), ("until", "f8"), ("slot", "i4"), ("who", "i4")], align=True)
 CURSOR = np.dtype([(name, "i8") for name in ("stamp", "length", "needed", "overflowed")])
 
 RELATIONS = len(Relation)
-STRIDE = 6  # children copied at once, whatever their number, as a loop's end is hard to predict
+BLOCK = 255  # people listed together; a byte can count them
+STRIDE = 4  # children copied at once, whatever their number
+LINE = 7  # a person, the parents and the grandparents
 
 _LISTED_FROM = {
     Relation.GGPARENTS: [Relation.GPARENTS],
@@ -43,24 +47,29 @@ _LISTED_FROM = {
     Relation.UNCLESAUNTS: [Relation.GPARENTS],
     Relation.FIRSTCOUSINS: [Relation.UNCLESAUNTS],
     Relation.GUNCLESAUNTS: [Relation.GGPARENTS],
-    Relation.PARTNER_OR_CHILD: [Relation.CHILDREN],
-    Relation.SIBLINGSINLAW: [Relation.SIBLINGS],
+    Relation.PARTNER_OR_CHILD: [Relation.CHILDREN, Relation.SPOUSE],
 }
 _BEFORE_DEATHS = 0.25  # months; whoever dies in the month of a divorce is no longer a spouse
+_FIRST_ROOM = 2**17
 
 
 class Network(NamedTuple):
-    """A genealogy's links, and the lists of the person last asked for."""
+    """A genealogy's links, and the lists of the block of people last asked for."""
 
     cursor: Any  # one CURSOR record
     nodes: NDArray[Any]
+    lives: NDArray[Any]
     children: NDArray[np.int32]
+    tie_range: NDArray[np.int32]  # (person, first and stop) in `ties`
     ties: NDArray[Any]
     birth: NDArray[np.float64]
     death: NDArray[np.float64]
-    bounds: NDArray[np.int64]  # relation r is relatives[bounds[r] : bounds[r + 1]]
+    lines: NDArray[np.int32]  # (slot in the block, LINE)
+    hosts: NDArray[Any]  # the people of the block and their partners, through whom in-laws come
+    bounds: NDArray[np.int64]  # (relation, first and stop) in the columns below
     relatives: NDArray[np.int32]
-    since: NDArray[np.float64]  # beside `relatives`, for ties by union
+    owners: NDArray[np.int32]  # the slot whose relative it is
+    since: NDArray[np.float64]  # for ties by union
     until: NDArray[np.float64]
 
 
@@ -72,35 +81,56 @@ def network_of(
     last_union_only: bool = False,
 ) -> Network:
     """With `last_union_only`, a spouse is the partner of the last union, however it ended."""
-    people, unions = genealogy.people, genealogy.unions
-    needed, waiting = 1 << Relation.PARENTS, list(relations)
+    people, unions, count = genealogy.people, genealogy.unions, len(genealogy)
+    needed, waiting = 0, [Relation.PARENTS, *relations]
     while waiting:
         needed |= 1 << waiting[-1]
         waiting += _LISTED_FROM.get(waiting.pop(), [])
-    room = (RELATIONS + 2) * (len(genealogy) + len(unions.id)) + 1024
     network = Network(
-        np.rec.array([(0, 0, needed, 0)], CURSOR)[0],
-        np.zeros(len(genealogy), NODE).view(np.recarray),
-        np.zeros(2 * len(genealogy) + STRIDE, np.int32),
-        np.zeros(2 * len(unions.id) + 1, TIE).view(np.recarray),
-        people.birth,
-        people.death,
-        np.zeros(RELATIONS + 1, np.int64),
-        np.empty(room, np.int32),
-        np.empty(room),
-        np.empty(room),
+        cursor=np.rec.array([(0, 0, needed, 0)], CURSOR)[0],
+        nodes=np.zeros(count, NODE).view(np.recarray),
+        lives=np.zeros(count, LIFE).view(np.recarray),
+        children=np.zeros(2 * count + STRIDE, np.int32),
+        tie_range=np.zeros((count, 2), np.int32),
+        ties=np.zeros(2 * len(unions.id) + 1, TIE).view(np.recarray),
+        birth=people.birth,
+        death=people.death,
+        lines=np.empty((BLOCK, LINE), np.int32),
+        bounds=np.zeros((RELATIONS, 2), np.int64),
+        **_lists(_FIRST_ROOM),
     )
+    network.lives["female"] = people.female
     father = np.full_like(people.father, NOBODY) if matrilineal else people.father
     _link_children(network.nodes, network.children, people.mother, father, people.female)
-    by_death = np.isin(unions.ending, (Ending.DEATH, Ending.COHABITANT_DIED))
+    by_death = (unions.ending == Ending.DEATH) | (unions.ending == Ending.COHABITANT_DIED)
     start, end = unions.start, unions.end - _BEFORE_DEATHS * ~by_death
     if last_union_only:
         start, end = np.full_like(start, -np.inf), np.full_like(end, np.inf)
-    _link_partners(network.nodes, network.ties, unions.wife, unions.husband, start, end)
+    _link_partners(network.tie_range, network.ties, unions.wife, unions.husband, start, end)
     if last_union_only:
-        nodes = network.nodes
-        nodes["first_tie"] = np.maximum(nodes["first_tie"], nodes["stop_tie"] - 1)
+        first, stop = network.tie_range.T
+        np.maximum(first, stop - 1, out=first)
     return network
+
+
+def with_room(network: Network, work: Callable[[Network], Result]) -> Result:
+    """Do the work, and again with longer lists for as long as they overflow."""
+    while True:
+        network.cursor.overflowed = False
+        result = work(network)
+        if not network.cursor.overflowed:
+            return result
+        network = network._replace(**_lists(4 * len(network.relatives)))
+
+
+def _lists(room: int) -> dict[str, Any]:
+    return {
+        "hosts": np.empty(room, HOST).view(np.recarray),
+        "relatives": np.empty(room, np.int32),
+        "owners": np.empty(room, np.int32),
+        "since": np.empty(room),
+        "until": np.empty(room),
+    }
 
 
 @kernel
@@ -113,7 +143,7 @@ def _link_children(
 ) -> None:
     for child in range(len(nodes)):
         node = nodes[child]
-        node.mother, node.father, node.female = mother[child], father[child], female[child]
+        node.mother, node.father = mother[child], father[child]
         for parent in (node.mother, node.father):
             if parent != NOBODY:
                 nodes[parent].stop_child += 1
@@ -128,8 +158,9 @@ def _link_children(
                 children[nodes[parent].stop_child] = child
                 nodes[parent].stop_child += 1
     # A couple with no children by others shares one list, which is then read once, not twice.
-    for node in nodes:
-        if not node.female and node.stop_child > node.first_child:
+    for who in range(len(nodes)):
+        node = nodes[who]
+        if (not female[who]) & (node.stop_child > node.first_child):
             wife = mother[children[node.first_child]]
             if wife != NOBODY and _same_children(children, node, nodes[wife]):
                 node.first_child, node.stop_child = nodes[wife].first_child, nodes[wife].stop_child
@@ -148,23 +179,24 @@ def _same_children(children: NDArray[np.int32], his: Any, hers: Any) -> bool:
 
 @kernel
 def _link_partners(
-    nodes: NDArray[Any],
+    tie_range: NDArray[np.int32],
     ties: NDArray[Any],
     wife: NDArray[np.int32],
     husband: NDArray[np.int32],
     start: NDArray[np.float64],
     end: NDArray[np.float64],
 ) -> None:
+    first, stop = tie_range[:, 0], tie_range[:, 1]
     for union in range(len(wife)):
-        nodes[wife[union]].stop_tie += 1
-        nodes[husband[union]].stop_tie += 1
+        stop[wife[union]] += 1
+        stop[husband[union]] += 1
     total = 0
-    for node in nodes:
-        count = node.stop_tie
-        node.first_tie = node.stop_tie = total
+    for who in range(len(stop)):
+        count = stop[who]
+        first[who] = stop[who] = total
         total += count
     for union in range(len(wife)):
         for who, partner in ((wife[union], husband[union]), (husband[union], wife[union])):
-            tie = ties[nodes[who].stop_tie]
+            tie = ties[stop[who]]
             tie.partner, tie.start, tie.end = partner, start[union], end[union]
-            nodes[who].stop_tie += 1
+            stop[who] += 1
