@@ -1,7 +1,4 @@
-"""Machine instructions that Numba does not offer itself.
-
-Each is an ordinary Python function too, so the engine also runs with NUMBA_DISABLE_JIT=1.
-"""
+"""Machine instructions that Numba does not offer itself. The Python bodies say what they do."""
 
 from typing import Any
 

@@ -53,7 +53,7 @@ def kernel(function: Function) -> Function:
     # cost an atomic operation for every array passed between functions.
     options = {"_nrt": False, "nogil": True, "error_model": "numpy"}
     compiled = numba.njit(pipeline_class=WholeProgram, **options)(function)
-    if (folder := cache_folder()) and not numba.config.DISABLE_JIT:
+    if folder := cache_folder():
         # The folder is read once, here, so the user's own Numba code keeps its own cache.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:

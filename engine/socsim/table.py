@@ -101,7 +101,8 @@ class Table:
         for row, cells in enumerate(rows):
             cells = [cell.strip() for cell in cells]
             with self.findings.catching(Place(self.label, int(self.lines[row]))):
-                if has_fmult and width == len(self._names) and cells[width - 1 :] in ([], ["NA"]):
+                is_optional = has_fmult and width == len(self._names) <= len(cells) + 1
+                if is_optional and cells[width - 1 :] in ([], ["NA"]):
                     cells = [*cells[: width - 1], "0"]
                 if len(cells) != width:
                     raise InputError(

@@ -37,7 +37,7 @@ class RatesSpec(MonthlySpec):
     marriage: TableSource | None = None
     divorce: TableSource | None = None
     first_year: int | None = None
-    burn_in: int = Field(default=125, ge=0, le=2000)  # years, at the first year's rates
+    burn_in: int = Field(default=140, ge=0, le=2000)  # years, at the first year's rates
     founders: Founders = Founders()
     exact_fertility: bool = True
 

@@ -131,15 +131,13 @@ class Population(Outcome):
         counts = grouped_counts(self.genealogy, self.final_year, years, ages, method)
         period, age, sex = np.indices(counts.exposure.shape).reshape(3, -1)
         events, exposure = getattr(counts, event).ravel(), counts.exposure.ravel()
-        # rsocsim divides events by a mid-year population of nobody, too.
-        rate = np.where((exposure == 0) & (events > 0), np.inf, ratio(events, exposure))
         columns = {
             "year_from": np.array(years)[period],
             "age_from": np.array(ages)[age],
             "sex": np.array(SEXES)[sex],
             event: events.astype(int),
             "exposure": exposure,
-            "rate": rate,
+            "rate": ratio(events, exposure),
         }
         return data_frame(columns)
 

@@ -52,9 +52,11 @@ def load_sweep(
         SweepSpec, {**content, **given}, lambda path: None if path[0] in given else locate(path)
     )
     context = Context(Inputs(folder), execute)
-    expanded = list(expand(spec, locate))
     builder = _Builder(spec, context, locate)
     findings, extents, layouts = Findings(), [], []
+    with findings.catching(locate(["model"])):
+        expanded = list(expand(spec, locate))
+    findings.raise_errors()
     for base, scenario in expanded:
         with findings.catching(
             locate(["scenarios", base] if spec.scenarios.get(base) else ["model"])
@@ -70,7 +72,7 @@ def load_sweep(
     with findings.catching(locate(["measures"])):
         layout = _shared_layout([own(plan) for own in layouts], scenarios)
         layout = _with_extras(layout, spec, plan, context, lambda: builder.build(*expanded[0]))
-        _check_names(layout, scenarios)
+        _check_names(layout)
     findings.raise_errors()
     for target in spec.precision:
         with findings.catching(locate(["precision"])):
@@ -87,7 +89,7 @@ def load_sweep(
         replicates=spec.replicates,
         batch_size=spec.batch_size or _batch_size(spec, len(scenarios), layout),
         precision=spec.precision,
-        scenarios=scenarios,
+        scenarios=[_with_free_names(scenario, layout) for scenario in scenarios],
         uncertainty={
             name: own.model_dump(exclude_none=True) for name, own in spec.uncertainty.items()
         },
@@ -196,22 +198,17 @@ def _with_extras(
     return Layout.of(variables, coordinates)
 
 
-def _check_names(layout: Layout, scenarios: list[Scenario]) -> None:
-    parameters = {name for scenario in scenarios for name in scenario.parameters}
-    names = [*_RESERVED, *layout.variables, *layout.coordinates, *sorted(parameters)]
+def _check_names(layout: Layout) -> None:
+    names = [*_RESERVED, *layout.variables, *layout.coordinates]
     for name in (name for name in names if names.count(name) > 1 or not name.isidentifier()):
-        raise InputError(
-            f"'{name}' cannot name a parameter, measure or dimension in this store. "
-            "Choose another name."
-        )
-    seen = set()
-    for scenario in scenarios:
-        if scenario.name in seen or not scenario.name.strip():
-            raise InputError(
-                f"the scenario name '{scenario.name}' is empty or repeated. "
-                "Check the grid's values."
-            )
-        seen.add(scenario.name)
+        raise InputError(f"'{name}' cannot name a measure or a dimension here. Choose another.")
+
+
+def _with_free_names(scenario: Scenario, layout: Layout) -> Scenario:
+    """A parameter called tfr becomes the coordinate swept_tfr, since tfr is a variable."""
+    taken = {*_RESERVED, *layout.variables, *layout.coordinates}
+    parameters = {"swept_" * (name in taken) + name: v for name, v in scenario.parameters.items()}
+    return scenario.model_copy(update={"parameters": parameters})
 
 
 def _warn_of_incomplete_kin(layout: Layout, findings: Findings) -> None:

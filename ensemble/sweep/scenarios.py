@@ -36,6 +36,11 @@ def expand(spec: SweepSpec, locate: Locate) -> Iterator[tuple[str, Scenario]]:
     named = named_placeholders(spec)
     _check_parameters(spec, named, locate)
     bases = spec.scenarios or {"baseline": {}}
+    if not all(name.strip() for name in bases):
+        raise InputError("a scenario has no name. Give it one.", locate(["scenarios"]))
+    for key, values in spec.grid.items():
+        if len(set(map(_label, values))) < len(values):
+            raise InputError(f"a value of {key} is repeated. Keep one.", locate(["grid", key]))
     samples = _sample(spec.sample, spec.seed) if spec.sample else [{}]
     if len(bases) * math.prod(map(len, spec.grid.values())) * len(samples) > MAX_SCENARIOS:
         raise InputError(
@@ -48,17 +53,17 @@ def expand(spec: SweepSpec, locate: Locate) -> Iterator[tuple[str, Scenario]]:
         gridded = dict(zip(spec.grid, point, strict=True))
         labels = [f"{coordinate_name(key)}={_label(value)}" for key, value in gridded.items()]
         labels += [f"sample={number}"] * bool(sampled)
-        values = gridded | sampled
+        chosen = gridded | sampled
         parameters = {
             coordinate_name(key): value if isinstance(value, int | float | str) else _label(value)
-            for key, value in values.items()
+            for key, value in chosen.items()
         }
         yield (
             base,
             Scenario(
                 name=", ".join([base] * bool(spec.scenarios or not labels) + labels),
                 parameters=({"named_scenario": base} if is_crossed else {}) | parameters,
-                model=assigned(_merged(spec.model, changes), values, named),
+                model=assigned(_merged(spec.model, changes), chosen, named),
             ),
         )
 
@@ -91,7 +96,7 @@ def _check_parameters(spec: SweepSpec, named: set[str], locate: Locate) -> None:
     for table, names in tables.items():
         for name in names:
             place = locate([table, name.split(".")[0]])
-            if name.split(".")[0] not in known:
+            if name.split(".")[0] not in known or not coordinate_name(name).isidentifier():
                 cure = suggest(
                     name, known, otherwise=f'Write "${name}" in the model where its value goes.'
                 )

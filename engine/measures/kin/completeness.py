@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from engine.measures.kin.types import STEPS, parse_kin
 
-_LONG_GENERATION = 35  # years; whether an ancestor may be a founder
-_GENERATION = 30  # whether a missing relative may be alive
-_LIFESPAN = 90
+# In years. Each errs toward marking a figure.
+_LONG_GENERATION = 30  # back to an ancestor who may be a founder
+_SHORT_GENERATION = 25  # back to a missing relative who may be alive
+_LIFESPAN = 95
 _YOUNGEST_PARENT = 15
 
 
@@ -25,11 +26,10 @@ def incomplete_by_year(
     touched = []
     for name in names:
         up, down = STEPS[parse_kin(name).relation]
-        if up:
-            through_founder = born - _LONG_GENERATION * (up - 1) < 0
-        else:
-            through_founder = born + _YOUNGEST_PARENT < 0
-        touched.append(through_founder & (age + _GENERATION * (up - down) < _LIFESPAN))
+        ancestor_born = born - _LONG_GENERATION * up
+        # A founder has no parents, and one who arrived as an adult may lack children.
+        is_cut = ancestor_born < -(_YOUNGEST_PARENT if down or not up else _LONG_GENERATION)
+        touched.append(is_cut & (age + _SHORT_GENERATION * (up - down) < _LIFESPAN))
     return np.asarray(np.logical_or.reduceat(np.stack(touched, axis=-1), age_groups, axis=1))
 
 

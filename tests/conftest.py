@@ -1,0 +1,39 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.places import SHARED
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not (SHARED / "data").is_dir():
+        pytest.skip(f"other people's data is not part of the project; put it in {SHARED}/data")
+    return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A cluster of the user's own, which is quicker for a test than starting processes."""
+    from distributed import Client
+
+    options = {
+        "processes": False,
+        "n_workers": 1,
+        "threads_per_worker": 2,
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+    }
+    with Client(
+        **options, dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0"
+    ) as own:
+        yield own

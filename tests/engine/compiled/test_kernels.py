@@ -1,0 +1,32 @@
+import os
+import subprocess
+import sys
+
+from tests.support.places import CONFORMANCE, ROOT
+
+
+def test_no_compiled_code_reads_or_writes_out_of_bounds():
+    tests = ["monthly/test_properties.py", "measures/test_brute_force.py", "continuous"]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-x", *(f"tests/engine/{name}" for name in tests)],
+        cwd=ROOT,
+        env={**os.environ, "NUMBA_BOUNDSCHECK": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_an_unwritable_cache_only_costs_a_compilation(tmp_path):
+    (tmp_path / "file").touch()
+    program = (
+        "import sys, ensemble; from engine.compiled.jit import cache_folder; "
+        "print(cache_folder(), len(ensemble.read_population(sys.argv[1], 2020).kin(5)) > 0)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, CONFORMANCE / "genealogy"],
+        env={**os.environ, "KINSEMBLE_CACHE": str(tmp_path / "file" / "cache")},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout == "None True\n", done.stderr

@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from engine import InputError, Simulation, read_study
+from engine.measures import ByYear, Choice
+from tests.support.studies import block, near_mean, people, write
+
+
+def exact(study):
+    return replace(study, exact_fertility=True)
+
+
+def parities(study):
+    genealogy = Simulation(study).run(1)
+    return genealogy.children_ever_born()[genealogy.people.id <= 40_000]
+
+
+def cohort(folder, body, months=360):
+    return read_study(
+        write(folder, f"duration {months}\n{body}run", people(40_000, female=True, age=10))
+    )
+
+
+@pytest.mark.parametrize("bint", [0, 9, 24])
+def test_a_cohort_has_the_children_that_the_rates_add_up_to(tmp_path, bint):
+    study = cohort(
+        tmp_path, f"bint {bint}\nproportion_male 1\n" + block("birth 1 F single 0", 0.02, 18, 38)
+    )
+    assert near_mean(parities(exact(study)), 0.02 * 240)
+    assert bint == 0 or not near_mean(parities(study), 0.02 * 240)
+
+
+def test_rates_by_parity_give_their_progression_ratios(tmp_path):
+    body = (
+        "proportion_male 1\n"
+        + block("birth 1 F single 0", 0.02, 18, 24)
+        + block("birth 1 F single 1", 0.01, 26, 36)
+    )
+    study = cohort(tmp_path, body + block("birth 1 F single 2", 0))
+    first, second = 1 - np.exp(-0.02 * 72), 1 - np.exp(-0.01 * 120)
+    assert near_mean(parities(exact(study)) >= 1, first)
+    assert near_mean(parities(exact(study)) == 2, first * second)
+    assert not near_mean(parities(study) >= 1, first)
+
+
+def test_impossible_rates_and_inherited_multipliers_are_refused(tmp_path):
+    with pytest.raises(InputError, match="cannot be reached with 24 months"):
+        Simulation(
+            exact(cohort(tmp_path, "bint 24\n" + block("birth 1 F single 0", 0.045, 18, 38)))
+        )
+    with pytest.raises(InputError, match="alpha 0 and beta 1"):
+        Simulation(
+            exact(cohort(tmp_path, "alpha 0.5\n" + block("birth 1 F single 0", 0.01, 18, 38)))
+        )
+
+
+def test_the_usa_study_delivers_hfd_fertility_and_hmd_life_expectancy(shared_data):
+    def recent(name, column):
+        lines = (shared_data / "usa" / "Input" / name).read_text().splitlines()[3:]
+        return np.array(
+            [float(line.split()[column]) for line in lines if 1981 <= int(line.split()[0]) <= 2020]
+        ).reshape(40, -1)
+
+    def realised(study, replicates):
+        simulation, plan = Simulation(study), ByYear(Choice(("rates",)), tuple(range(1981, 2021)))
+        runs = [plan.take(simulation.run(1, replicate), 2020) for replicate in range(replicates)]
+        return {
+            name: np.mean([run[name] for run in runs], axis=(0, 1))
+            for name in ("tfr", "asfr", "e0")
+        }
+
+    study, hfd = (
+        read_study(shared_data / "usa" / "socsim_USA.sup"),
+        recent("USAasfrRR.txt", 2).mean(axis=0),
+    )
+    found = realised(exact(study), 600)
+    assert found["tfr"] == pytest.approx(hfd.sum(), rel=0.003)
+    assert found["asfr"][15:45].reshape(6, 5).sum(1) == pytest.approx(
+        hfd[3:33].reshape(6, 5).sum(1), rel=0.01
+    )
+    hmd = [recent(name, -1)[:, 0].mean() for name in ("fltper_1x1.txt", "mltper_1x1.txt")]
+    assert found["e0"] == pytest.approx(hmd, abs=0.1)
+    assert realised(study, 30)["tfr"] / hfd.sum() == pytest.approx(0.971, abs=0.008)

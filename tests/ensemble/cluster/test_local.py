@@ -1,0 +1,86 @@
+import socket
+import ssl
+import stat
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from distributed.security import Security
+
+from ensemble.cluster import resources
+from ensemble.cluster.launched import local_cluster
+from tests.support.sweeps import SMALL, kinsemble, wait_for, write_sweep
+
+
+def test_our_cluster_turns_away_a_client_without_its_credentials(tmp_path):
+    with local_cluster(tmp_path, 1, dashboard=True) as workforce:
+        address = workforce.cluster.scheduler_address
+        assert address.startswith("tls://127.0.0.1:")
+        assert list(workforce.map(abs, [-2], lambda: 1)) == [2]
+        for where, security in (
+            (address.replace("tls", "tcp"), None),
+            (address, Security.temporary()),
+        ):
+            with pytest.raises(OSError, match=r"Timed out|TLS|reset"):
+                Client(where, security=security, timeout=1, set_as_default=False)
+        # One that trusts the scheduler, and has no certificate of its own.
+        trusting = ssl.create_default_context(cafile=tmp_path / "credentials" / "certificate.pem")
+        plain = socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2])), 5)
+        with (
+            trusting.wrap_socket(plain, server_hostname="dask-internal") as own,
+            pytest.raises(OSError, match=r"(?i)certificate required|reset|EOF"),
+        ):
+            own.recv(1)
+
+        files = [tmp_path / "credentials", tmp_path / "credentials" / "key.pem"]
+        assert [stat.S_IMODE(path.stat().st_mode) for path in files] == [0o700, 0o600]
+        processes = [psutil.Process(), *psutil.Process().children()]
+        listening = {
+            c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"
+        }
+        assert listening == {"127.0.0.1"}
+    assert not (tmp_path / "credentials").exists()
+    assert wait_for(lambda: not any(p.is_running() for p in processes[1:] if "worker" in str(p)))
+
+
+def test_run_uses_an_existing_scheduler(tmp_path):
+    sweep = write_sweep(tmp_path, SMALL)
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as cluster:
+        address = cluster.scheduler_address
+        assert "6 of 6" in kinsemble("run", sweep, "-o", tmp_path / "s", "--scheduler", address)
+        assert "run_batch" in {
+            name.rpartition("-")[0] for name, *_ in cluster.scheduler.transition_log
+        }
+    assert "no scheduler file" in kinsemble(
+        "run", sweep, "-o", tmp_path / "t", "--scheduler", tmp_path / "none.json", code=1
+    )
+
+
+@pytest.mark.parametrize(
+    ("environment", "workers"),
+    [
+        ({"SLURM_CPUS_PER_TASK": "3", "SLURM_CPUS_ON_NODE": "6"}, 3),
+        ({"SLURM_CPUS_ON_NODE": "6", "SLURM_MEM_PER_NODE": "1600"}, 2),
+        ({"SLURM_CPUS_ON_NODE": "6", "SLURM_MEM_PER_CPU": "500"}, 4),
+    ],
+)
+def test_an_allocation_limits_the_workers(monkeypatch, environment, workers):
+    monkeypatch.setattr(resources, "CPU_COUNT", 64)
+    monkeypatch.setattr(resources, "MEMORY_LIMIT", 2**40)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    assert resources.default_workers() == workers
+
+
+def test_a_population_stops_before_it_outgrows_the_allocations_memory(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "400")
+    text = SMALL.replace("tfr = 2.8", "tfr = 9").replace("= 40\n", "= 400\n")
+    printed = kinsemble(
+        "run", write_sweep(tmp_path, text), "-o", tmp_path / "s", "--replicates", 1, code=3
+    )
+    assert "the population exploded: 233,016 people" in printed

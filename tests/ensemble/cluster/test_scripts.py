@@ -1,0 +1,88 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from engine import InputError
+from ensemble.cluster.slurm import scripts
+from ensemble.cluster.slurm.profile import Profile, load_profile
+from ensemble.store import Store
+from tests.support.places import ROOT
+from tests.support.sweeps import kinsemble, write_sweep
+
+
+@given(
+    st.lists(
+        st.sampled_from(
+            [" ", "'", '"', "\n", "\n#SBATCH -x", "$(false)", "`x`", ";", "\\", "%j", "é"]
+        ),
+        max_size=6,
+    ).map("".join)
+)
+def test_any_name_reaches_the_command_as_one_argument(tmp_path, monkeypatch, name):
+    echo = tmp_path / "my python"
+    echo.write_text(f"#!{sys.executable}\nimport json, sys; print(json.dumps(sys.argv))")
+    echo.chmod(0o755)
+    store = Store(tmp_path / f"a{name}")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "executable", str(echo))
+        written = {
+            scripts.coordinator_script(store, Profile()): store.path,
+            scripts.worker_script(store, Profile()): store.records / "credentials",
+        }
+    for script, expected in written.items():
+        assert str(expected) in json.loads(subprocess.check_output(["bash", "-c", script]))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('partiton = "x"', "Did you mean 'partition'"),
+        ('account = "a\\n#SBATCH -x"', "on one line"),
+        ('time = "an hour"', "a time such as"),
+        ("memory = 2", "valid string"),
+        ('directives = ["--job-name=mine"]', "finding its jobs"),
+        ('directives = ["-C x\\nrm"]', "one line of sbatch options"),
+    ],
+)
+def test_a_faulty_profile_names_its_line(tmp_path, line, message):
+    (tmp_path / "site.toml").write_text(f"workers = 2\n{line}")
+    with pytest.raises(InputError, match=f"site.toml, line 2: .*{message}"):
+        load_profile(str(tmp_path / "site.toml"), {})
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "slurm" / "profiles").glob("*.toml")), ids=lambda path: path.stem
+)
+def test_our_profiles_load_by_name(path):
+    assert load_profile(path.stem, {"workers": 3}).workers == 3
+
+
+def test_a_dry_run_prints_the_users_profile_and_the_cost_and_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    (tmp_path / "kinsemble" / "profiles").mkdir(parents=True)
+    (tmp_path / "kinsemble" / "profiles" / "default.toml").write_text(
+        'account = "my lab"\nqos = "low"\nmemory = "2gb"\nmodules = ["py/3 x"]\ndirectives = '
+        '["--mail-type=FAIL"]\ninterface = "ib0"'
+    )
+    printed = kinsemble(
+        "submit", write_sweep(tmp_path), "-o", tmp_path / "s", "--dry-run", "--partition", "short"
+    )
+    expected = [
+        '--account="my lab"',
+        "--qos=low",
+        "--mem-per-cpu=2G",
+        "module load 'py/3 x'",
+        "#SBATCH --mail-type=FAIL",
+        "--partition=short",
+        "--interface=ib0",
+    ]
+    assert [
+        part
+        for part in (*expected, "core-hours", "memory per worker", "store size")
+        if part not in printed
+    ] == []
+    assert not (tmp_path / "s").exists()

@@ -1,0 +1,170 @@
+"""A sweep that suffers each fault, and is resumed, equals an undisturbed one."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+import ensemble
+from ensemble.store import Store
+from ensemble.store.progress import Progress
+from tests.support.sweeps import (
+    assert_same_results,
+    kinsemble,
+    slow_sweep,
+    start,
+    wait_for,
+    wait_for_status,
+    write_sweep,
+)
+
+
+@pytest.fixture
+def launch():
+    started = []
+
+    def launch_one(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    yield launch_one
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def assert_undisturbed(tmp_path, client):
+    def check(sweep, store, **options):
+        ensemble.run(sweep, tmp_path / "undisturbed", client=client, progress=False, **options)
+        assert_same_results(store, tmp_path / "undisturbed")
+
+    return check
+
+
+@pytest.fixture
+def midway(tmp_path, launch):
+    """A run that has done some batches and is dawdling over the rest."""
+    sweep, flag = slow_sweep(tmp_path, 40, 0.3)
+    process = launch("run", sweep, "-o", tmp_path / "s", "--workers", 2, start_new_session=True)
+    wait_for_status(tmp_path / "s", lambda status: status.done >= 4 and status.workers == 2)
+    return sweep, flag, process, psutil.Process(process.pid).children()
+
+
+def have_ended(processes):
+    def is_over(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(is_over, processes))
+
+
+def test_killed_workers_are_replaced(midway, tmp_path, assert_undisturbed):
+    sweep, flag, process, workers = midway
+    for worker in workers:
+        worker.kill()
+    flag.unlink()
+    assert process.wait(90) == 0, process.stdout.read()
+    assert_undisturbed(sweep, tmp_path / "s")
+
+
+@pytest.mark.parametrize("how", ["interrupted", "cancelled", "dead"])
+def test_a_stopped_run_leaves_no_worker_and_resumes(midway, tmp_path, assert_undisturbed, how):
+    (sweep, flag, process, workers), store = midway, tmp_path / "s"
+    if how == "interrupted":
+        os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C does
+    elif how == "cancelled":
+        assert "being written by process" in kinsemble("run", sweep, "-o", store, code=1)
+        ensemble.summarise(store, tmp_path / "so_far")
+        kinsemble("cancel", store)
+    else:
+        process.kill()
+    assert process.wait(30) == (-signal.SIGKILL if how == "dead" else 130)
+    wait_for(lambda: have_ended(workers), 10)
+    assert "Traceback" not in process.stdout.read()
+    status = json.loads(kinsemble("status", store, "--json"))
+    assert (status["state"], 0 < status["done"] < 80) == (how, True)
+
+    counts = ensemble.summarise(store).summary["total_population"].sel(statistic="n", year=2010)
+    assert counts.to_numpy().tolist() == [scenario["done"] for scenario in status["scenarios"]]
+    flag.unlink()
+    assert f"this run made {80 - status['done']}" in kinsemble("run", sweep, "-o", store)
+    assert_undisturbed(sweep, store)
+
+
+def test_the_coordinator_is_killed_at_twenty_random_moments(tmp_path, launch, assert_undisturbed):
+    sweep, store, rng = write_sweep(tmp_path), tmp_path / "s", random.Random(1)
+    began = time.monotonic()
+    kinsemble("run", sweep, "-o", tmp_path / "timed", "--replicates", 9)
+    span, states, replicates = time.monotonic() - began, [], 0
+    while len(states) < 20:
+        replicates += 3  # so that every run has batches and a summary to write
+        process = launch("run", sweep, "-o", store, "--replicates", replicates)
+        try:
+            assert process.wait(rng.uniform(0.15, 1) * span) == 0, process.stdout.read()
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+            progress = Progress.read(Store(store))
+            states.append(
+                progress.state if progress and progress.pid == process.pid else "unlocked"
+            )
+    assert len(set(states)) >= 3, states
+    kinsemble("run", sweep, "-o", store, "--replicates", replicates)
+    assert_undisturbed(sweep, store, replicates=replicates)
+    kinsemble("verify", store)
+
+
+@pytest.mark.parametrize("size", ["300k", "1500k", "2600k"])
+def test_a_full_disk(tmp_path, assert_undisturbed, size):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", f"size={size}", "tmpfs", disk], capture_output=True
+    ).returncode:
+        pytest.skip("a small disk can only be mounted by root")
+    try:
+        arguments = ("run", write_sweep(tmp_path), "-o", disk / "s", "--replicates", 20)
+        assert "No space left on device. Free some space" in kinsemble(*arguments, code=1)
+        subprocess.run(["mount", "-o", "remount,size=50m", disk], check=True)
+        kinsemble(*arguments)
+        assert_undisturbed(arguments[1], disk / "s", replicates=20)
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+def test_damaged_and_missing_files_are_found_and_redone(tmp_path, client, assert_undisturbed):
+    sweep, store = write_sweep(tmp_path), tmp_path / "s"
+    ensemble.run(sweep, store, client=client, progress=False)
+    assert "All 6 finished batches are intact" in kinsemble("verify", store)
+    names = [
+        "replicates/e0/c.0.1.0.0",
+        "replicates/tfr/c.1.0.0",
+        "replicates/asfr/c.1.2.0.0",
+        "tfr/c.0.0.0",
+        "replicates/year/c.0",
+    ]
+    truncated, missing, rotten, *others = (store / name for name in names)
+    for path in (truncated, *others):
+        os.truncate(path, 10)
+    missing.unlink()
+    before = rotten.stat()
+    rotten.write_bytes(rotten.read_bytes()[::-1])
+    os.utime(rotten, ns=(before.st_atime_ns, before.st_mtime_ns))
+    printed = kinsemble("verify", store, code=1)
+    assert all(name in printed for name in names)
+    assert "this run made 6" in kinsemble("run", sweep, "-o", store)
+    assert_undisturbed(sweep, store)
+
+    os.truncate(truncated, 0)
+    with (store / "run" / "ledger.jsonl").open("a") as ledger:
+        ledger.write('{"batch": [0, ')
+    assert "Damaged files were redone" in kinsemble("run", sweep, "-o", store)
+    assert_undisturbed(sweep, store)

@@ -1,0 +1,182 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from engine import InputError
+from ensemble.sweep import load_sweep
+from tests.support.places import CONFORMANCE
+from tests.support.sweeps import SMALL, TWO_SCENARIOS, write_sweep
+
+LAST = len(SMALL.splitlines())
+
+
+def load(folder, text):
+    return load_sweep(write_sweep(folder, text))
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "message"),
+    [
+        (SMALL.replace("replicates", "replicats"), 2, "Did you mean 'replicates'"),
+        (SMALL.replace("= 6\n", "= true\n"), 2, "valid integer"),
+        (SMALL.replace("mean_age", "mean_ag"), 7, "Did you mean 'mean_age'"),
+        (SMALL.replace("2.8", "2,8"), 7, "not valid TOML"),
+        (SMALL.replace("e0 = 60", "e0 = 160"), 6, "less than or equal to 100"),
+        (SMALL.replace('"rates"', '"rate"'), LAST, "Did you mean 'rates'"),
+        (SMALL.replace("[model]", '[model]\ntype = "virtal"'), 5, "Did you mean 'virtual'"),
+        (SMALL + 'kin = ["cousins"]', LAST + 1, "Did you mean 'firstcousins'"),
+        (SMALL + "years = [1900, 2010]", LAST - 1, "1960 to 2010 are simulated"),
+        (SMALL + 'custom = "none.py:f"', LAST - 1, "cannot find the file 'none.py'"),
+        (SMALL + "[scenarios.a]\nsetings = {}", LAST + 2, "Did you mean 'settings'"),
+        (SMALL + "[scenarios.a]\nsettings = { bnit = 3 }", LAST + 2, "Did you mean 'bint'"),
+        (
+            SMALL + '[scenarios.a]\nscale = [{ event = "birth", by = 2, year = 3 }]',
+            LAST + 2,
+            "Did you mean 'years'",
+        ),
+        (
+            SMALL + '[scenarios.a]\nscale = { event = "birth", by = 2, years = 2050 }',
+            LAST + 1,
+            "are simulated",
+        ),
+        (
+            SMALL + '[scenarios.a]\nscale = { event = "divorce", by = 2 }',
+            LAST + 1,
+            "would change nothing",
+        ),
+        (
+            SMALL + "[scenarios.a]\nsettings.bint = 100\nexact_fertility = true",
+            LAST + 1,
+            "cannot be reached",
+        ),
+        (SMALL + "[grid]\nbnt = [1]", LAST + 2, "Did you mean 'bint'"),
+        (SMALL + "[grid]\nbint = [1, 1]", LAST + 2, "repeated"),
+        (SMALL.replace("2.8", '"$level"'), 5, '"$level" has no values'),
+        (
+            SMALL + "[uncertainty]\nfertility.tfr = { normal = [2, 1] }",
+            LAST + 1,
+            "would be impossible",
+        ),
+        (SMALL + '[precision]\nvariable = "e00"\nwithin = 1', LAST + 1, "Did you mean 'e0'"),
+    ],
+)
+def test_a_fault_is_one_error_with_its_line(tmp_path, text, line, message):
+    with pytest.raises(InputError) as caught:
+        load(tmp_path, text)
+    (problem,) = caught.value.problems
+    assert message in problem.message
+    assert problem.place.line == line
+
+
+def test_a_sweep_saved_on_windows_is_the_same(tmp_path):
+    clean = load(tmp_path, SMALL).sweep
+    (tmp_path / "sweep.toml").write_bytes(SMALL.replace("\n", "\r\n").encode("utf-16"))
+    assert load_sweep(tmp_path / "sweep.toml").sweep.model_dump() == clean.model_dump()
+
+
+def test_a_parameter_that_shares_a_variables_name_gets_a_prefix(tmp_path):
+    (only,) = load(tmp_path, SMALL.replace("2.8", '"$tfr"') + "[grid]\ntfr = [2]").sweep.scenarios
+    assert (only.name, only.parameters) == ("tfr=2", {"swept_tfr": 2})
+
+
+def test_named_scenarios_are_crossed_with_a_grid_over_any_key(tmp_path):
+    loaded = load(
+        tmp_path, SMALL + TWO_SCENARIOS + "[grid]\nbint = [9, 12]\nfertility.tfr = [2, 3.5]"
+    )
+    last = loaded.sweep.scenarios[-1]
+    assert (len(loaded.sweep.names), last.name) == (8, "fewer, bint=12, fertility_tfr=3.5")
+    assert last.parameters == {"named_scenario": "fewer", "bint": 12, "fertility_tfr": 3.5}
+    (segment, *_) = loaded.model(7).study.segments
+    assert (segment.settings.bint, segment.scales[0].by) == (12, 0.5)
+    assert list(segment.blocks.values())[-1].by_month().sum() == pytest.approx(3.5)
+
+
+@pytest.mark.parametrize("method", ["latin_hypercube", "sobol"])
+def test_a_sample_has_one_point_in_each_slice(tmp_path, method):
+    text = SMALL + f'[sample]\nmethod = "{method}"\nsize = 8\n[sample.parameters]\n'
+    text += "fertility.tfr = { uniform = [1, 3] }\nbint = { integers = [5, 12] }"
+    points = [scenario.parameters for scenario in load(tmp_path, text).sweep.scenarios]
+    assert sorted(int(4 * (point["fertility_tfr"] - 1)) for point in points) == list(range(8))
+    assert sorted(point["bint"] for point in points) == list(range(5, 13))
+    assert points == [scenario.parameters for scenario in load(tmp_path, text).sweep.scenarios]
+
+
+def test_each_scenario_may_have_its_own_study_and_the_shared_years_are_stored(tmp_path):
+    text = SMALL + f"[scenarios.a]\n[scenarios.b]\nsup = '{CONFORMANCE / 'cases' / 'groups.sup'}'"
+    loaded = load(tmp_path, text)
+    assert loaded.sweep.layout.coordinates["year"].values.tolist() == list(range(2000, 2011))
+    assert loaded.model(1).study.groups == 3
+
+
+@pytest.mark.parametrize(
+    ("burn_in", "kin", "warns"),
+    [
+        (40, "siblings", True),
+        (140, "firstcousins", False),
+        (100, "firstcousins", True),
+        (100, "parents", False),
+    ],
+)
+def test_a_burn_in_too_short_for_the_kin_asked_for_is_marked_and_warned_of(
+    tmp_path, burn_in, kin, warns
+):
+    text = SMALL.replace("= 40\n", f"= {burn_in}\n").replace('"rates"]', f'"kin"]\nkin = ["{kin}"]')
+    loaded = load(tmp_path, text)
+    assert loaded.sweep.layout.coordinates["kin_incomplete"].values.any() == warns
+    assert [f"too short for {kin}" in str(warning) for warning in loaded.warnings] == [True] * warns
+
+
+def test_the_usa_study_is_reported_from_the_end_of_its_burn_in(shared_data):
+    sweep = load_sweep(
+        {"model": {"sup": shared_data / "usa" / "socsim_USA.sup", "final_year": 2020}}
+    ).sweep
+    assert np.array_equal(sweep.layout.coordinates["year"].values, np.arange(1933, 2021))
+
+
+VALUES = st.recursive(
+    st.sampled_from([0, -1, 2, 2000, 0.5, True, "", "birth", "$x", "stable"]),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(
+            st.sampled_from(["e0", "by", "event", "x", "size", "bint", "uniform"]),
+            inner,
+            max_size=2,
+        )
+    ),
+    max_leaves=4,
+)
+MODEL_KEYS = [
+    "mortality",
+    "fertility",
+    "founders",
+    "scale",
+    "settings",
+    "burn_in",
+    "type",
+    "hook",
+    "sup",
+    "final_year",
+]
+
+
+@given(
+    st.dictionaries(st.sampled_from(MODEL_KEYS), VALUES, max_size=1),
+    st.dictionaries(
+        st.sampled_from(["grid", "scenarios", "measures", "uncertainty", "sample", "precision"]),
+        VALUES,
+        max_size=1,
+    ),
+)
+def test_any_values_make_a_sweep_or_an_input_error(changes, tables):
+    model = {
+        "mortality": {"e0": 60},
+        "fertility": {"tfr": 2, "mean_age": 28},
+        "first_year": 2000,
+        "final_year": 2001,
+        "burn_in": 0,
+    }
+    try:
+        assert load_sweep({"model": model | changes, **tables}).sweep.scenarios
+    except InputError as error:
+        assert error.problems  # noqa: PT017 - either outcome is right
