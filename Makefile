@@ -7,8 +7,9 @@ demo: setup  ## run the demo sweep, and write its report
 	$(BIN)/kinsemble run configs/demo.toml -o out/demo.zarr --overwrite
 	$(BIN)/kinsemble report out/demo.zarr -o out/demo.html
 
+# Three processes even on two cores, since the SLURM tests mostly wait.
 test: setup
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest --numprocesses=3 --dist=loadfile $(PYTEST_ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -11,7 +11,8 @@ from distributed.security import Security
 
 def security_from(folder: Path) -> Security:
     """One self-signed certificate serves as the authority, and for every role."""
-    certificate, key = str(folder / "certificate.pem"), str(folder / "key.pem")
+    # The contents, because Dask would take a path with a newline for them.
+    certificate, key = ((folder / name).read_text() for name in ("certificate.pem", "key.pem"))
     files: dict[str, str] = {}
     for role in ("client", "scheduler", "worker"):
         files |= {f"tls_{role}_cert": certificate, f"tls_{role}_key": key}

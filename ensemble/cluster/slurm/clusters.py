@@ -60,6 +60,7 @@ def _adaptive(store: Store, profile: Profile, network: dict[str, str]) -> Iterat
             cores=1,  # required, but only for the script that is not used
             memory="1GB",
             security=security,
+            shared_temp_directory=str(store.records / "credentials"),
             protocol="tls",
             silence_logs=False,
             scheduler_options=scheduler_options(security, network, dashboard=True),

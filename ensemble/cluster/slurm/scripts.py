@@ -56,9 +56,11 @@ def worker_command(store: Store, profile: Profile, *options: str) -> list[str]:
 def _script(
     store: Store, profile: Profile, role: str, options: Mapping[str, object], body: str
 ) -> str:
+    # SLURM would expand these in the name of the folder too.
+    is_odd = bool({"%", "\\"} & set(str(store.path.resolve())))
     options = {
         "job-name": job_name(store.id, role),
-        "output": f"{role}-%j.log",
+        "output": "/dev/null" if is_odd else f"{role}-%j.log",
         "partition": profile.partition,
         "account": profile.account,
         "qos": profile.qos,
@@ -69,6 +71,7 @@ def _script(
         # `module` is a shell function that only a login shell has.
         "#!/bin/bash -l" if profile.modules else "#!/bin/bash",
         *(f"#SBATCH {directive}" for directive in (*directives, *profile.directives)),
+        *[f'exec >>"{role}-$SLURM_JOB_ID.log" 2>&1'] * is_odd,
         *(f"module load {shlex.quote(module)} || exit" for module in profile.modules),
         *profile.setup,
         body,

@@ -24,7 +24,7 @@ from tests.support.sweeps import kinsemble, write_sweep
 )
 def test_any_name_reaches_the_command_as_one_argument(tmp_path, monkeypatch, name):
     echo = tmp_path / "my python"
-    echo.write_text(f"#!{sys.executable}\nimport json, sys; print(json.dumps(sys.argv))")
+    echo.write_text(f"#!{sys.executable}\nimport json, sys; json.dump(sys.argv, open('argv', 'w'))")
     echo.chmod(0o755)
     store = Store(tmp_path / f"a{name}")
     with monkeypatch.context() as patch:
@@ -34,7 +34,8 @@ def test_any_name_reaches_the_command_as_one_argument(tmp_path, monkeypatch, nam
             scripts.worker_script(store, Profile()): store.records / "credentials",
         }
     for script, expected in written.items():
-        assert str(expected) in json.loads(subprocess.check_output(["bash", "-c", script]))
+        subprocess.run(["bash", "-c", script], cwd=tmp_path, check=True)
+        assert str(expected) in json.loads((tmp_path / "argv").read_text())
 
 
 @pytest.mark.parametrize(

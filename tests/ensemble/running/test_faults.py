@@ -122,9 +122,15 @@ def test_the_coordinator_is_killed_at_twenty_random_moments(tmp_path, launch, as
     kinsemble("verify", store)
 
 
-@pytest.mark.parametrize("size", ["300k", "1500k", "2600k"])
-def test_a_full_disk(tmp_path, assert_undisturbed, size):
-    disk = tmp_path / "disk"
+@pytest.mark.parametrize("share", [0.05, 0.5, 0.9])
+def test_a_full_disk(tmp_path, client, assert_undisturbed, share):
+    ensemble.run(
+        write_sweep(tmp_path), tmp_path / "whole", client=client, progress=False, replicates=20
+    )
+    pages = sum(
+        -(-p.stat().st_size // 4096) for p in (tmp_path / "whole").rglob("*") if p.is_file()
+    )
+    disk, size = tmp_path / "disk", f"{4 * int(share * pages)}k"
     disk.mkdir()
     if subprocess.run(
         ["mount", "-t", "tmpfs", "-o", f"size={size}", "tmpfs", disk], capture_output=True

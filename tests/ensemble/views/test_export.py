@@ -1,0 +1,85 @@
+import pandas as pd
+import pytest
+import xarray as xr
+from bokeh.embed import json_item
+
+import ensemble
+from engine import InputError
+from tests.support.sweeps import SMALL, TWO_SCENARIOS, kinsemble, write_sweep
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory, client):
+    folder = tmp_path_factory.mktemp("export")
+    text = (
+        SMALL + TWO_SCENARIOS.replace("scenarios.fewer", 'scenarios."=1+1"') + "[grid]\nbint = [9]"
+    )
+    return ensemble.run(write_sweep(folder, text), folder / "s", client=client, progress=False)
+
+
+def test_csv_is_tidy_and_names_stay_text(results, tmp_path):
+    kinsemble("export", results.path, "-o", tmp_path / "a.csv", "-v", "tfr", "-v", "e0")
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert list(table)[:4] == ["variable", "scenario", "year", "sex"]
+    assert (len(table), set(table["bint"])) == (2 * 11 * 3, {9})
+    assert set(table["named_scenario"]) == {"baseline", "'=1+1"}
+    row = table.query("variable == 'e0' and year == 2005 and sex == 'male'").iloc[1]
+    for statistic in ("mean", "q975", "n"):
+        assert row[statistic] == pytest.approx(
+            results.summary["e0"].sel(year=2005, sex="male", statistic=statistic)[1].item()
+        )
+
+    kinsemble(
+        "export",
+        results.path,
+        "-o",
+        tmp_path / "b.csv",
+        "-v",
+        "births",
+        "--group",
+        "replicates",
+        "--scenario",
+        "baseline, bint=9",
+    )
+    by_replicate = pd.read_csv(tmp_path / "b.csv").groupby("replicate")["value"].sum()
+    assert (
+        by_replicate.tolist()
+        == results.replicates["births"][0].sum(["year", "age"]).to_numpy().tolist()
+    )
+
+
+@pytest.mark.parametrize("group", ["summary", "replicates", "contrasts"])
+def test_netcdf_holds_the_same_values(results, tmp_path, group):
+    kinsemble("export", results.path, "-o", tmp_path / "a.nc", "-v", "asmr,tfr", "--group", group)
+    with xr.open_dataset(tmp_path / "a.nc") as found:
+        assert found["asmr"].attrs["units"] == "deaths per person-year"
+        assert found["asmr"].variable.equals(getattr(results, group)["asmr"].variable)
+        assert found["scenario"].to_numpy().tolist() == ["baseline, bint=9", "=1+1, bint=9"]
+
+
+def test_a_misspelt_variable_writes_nothing(results, tmp_path):
+    assert "Did you mean 'tfr'" in kinsemble(
+        "export", results.path, "-o", tmp_path / "a.csv", "-v", "trf", code=2
+    )
+    assert not list(tmp_path.iterdir())
+
+
+def test_notebook_figures_draw_the_stored_numbers(results):
+    figures = ensemble.figures
+    for figure, group, statistic in (
+        (figures.trend(results, "tfr"), results.summary, "q975"),
+        (figures.contrast(results.path, "tfr"), results.contrasts, "ci_high"),
+    ):
+        last = figure.select_one({"name": f"series{int(group is results.summary)}"})
+        assert last.data["high"] == pytest.approx(
+            group["tfr"].sel(statistic=statistic)[1].to_numpy(), nan_ok=True
+        )
+    for figure in (
+        figures.pyramid(results),
+        figures.pyramid(results, 2005),
+        figures.convergence(results),
+        figures.against_input(results, "e0", sex="male"),
+    ):
+        assert json_item(figure)["doc"]["roots"]
+    with pytest.raises(InputError, match="all but one of e0's dimensions"):
+        figures.trend(results, "e0")
