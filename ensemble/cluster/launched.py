@@ -20,18 +20,11 @@ from ensemble.cluster.workforce import ClusterError, Workforce
 _FALSE_STARTS = 8  # in a row, for each launcher, with no worker ever connected in between
 
 
-def scheduler_options(
-    security: Security, network: dict[str, str], *, dashboard: bool
-) -> dict[str, Any]:
+def scheduler_spec(security: Security, network: dict[str, str]) -> dict[str, Any]:
     """Dask's own dashboard has no password, so it listens on loopback alone."""
-    return {
-        "protocol": "tls",
-        "security": security,
-        "port": 0,
-        "dashboard": dashboard,
-        "dashboard_address": f"{worker.LOOPBACK}:0",
-        **network,
-    }
+    options = {"protocol": "tls", "security": security, "port": 0, **network}
+    dashboard = {"dashboard": True, "dashboard_address": f"{worker.LOOPBACK}:0"}
+    return {"cls": Scheduler, "options": options | dashboard}
 
 
 class Hosted(Workforce):
@@ -47,11 +40,7 @@ class Hosted(Workforce):
 
     @property
     def dashboard(self) -> str | None:
-        scheduler = self.cluster.scheduler
-        has_pages = scheduler.http_application.applications
-        return (
-            f"http://{worker.LOOPBACK}:{scheduler.http_server.port}/status" if has_pages else None
-        )
+        return f"http://{worker.LOOPBACK}:{self.cluster.scheduler.http_server.port}/status"
 
 
 @contextmanager
@@ -121,7 +110,7 @@ class _Launched(Hosted):
 
 @contextmanager
 def launched(
-    records: Path, commands: list[list[str]], network: dict[str, str], *, dashboard: bool
+    records: Path, commands: list[list[str]], network: dict[str, str]
 ) -> Iterator[Workforce]:
     (records / "logs").mkdir(exist_ok=True)
     with ExitStack() as stack:
@@ -129,19 +118,16 @@ def launched(
         security = stack.enter_context(fresh_credentials(records / "credentials"))
         launchers = _Launchers(commands, records / "logs" / "workers.log")
         stack.callback(launchers.stop)
-        options = scheduler_options(security, network, dashboard=dashboard)
-        cluster = SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=security)
+        cluster = SpecCluster(scheduler=scheduler_spec(security, network), security=security)
         client = stack.enter_context(hosting(cluster, records / "credentials", security))
         stack.callback(launchers.stop)  # first, so that nothing waits for a task to end
         yield _Launched(cluster, client, launchers)
 
 
 @contextmanager
-def local_cluster(records: Path, workers: int, *, dashboard: bool) -> Iterator[Workforce]:
+def local_cluster(records: Path, workers: int) -> Iterator[Workforce]:
     command = worker.command(
         records / "credentials", f"--share={workers}", f"--parent={os.getpid()}"
     )
-    with launched(
-        records, [command] * workers, {"host": worker.LOOPBACK}, dashboard=dashboard
-    ) as workforce:
+    with launched(records, [command] * workers, {"host": worker.LOOPBACK}) as workforce:
         yield workforce

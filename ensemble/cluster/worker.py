@@ -6,6 +6,7 @@ Started as a program of its own, so that a user's script needs no `__main__` gua
 import argparse
 import asyncio
 import importlib
+import math
 import os
 import random
 import socket
@@ -16,6 +17,7 @@ from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
 _PATIENCE = 60  # seconds to wait for the scheduler
+_RETIRING = 3  # seconds
 _SCHEDULER_FILE = "scheduler"
 # One thread each: the cluster has a worker for every core.
 _SINGLE_THREADED = dict.fromkeys(
@@ -46,7 +48,6 @@ def main() -> None:
     if options.parent:
         threading.Thread(target=_follow_parent, args=(options.parent,), daemon=True).start()
     asyncio.run(_work(options))
-    os._exit(0)  # without waiting for a task whose result nobody wants
 
 
 def _follow_parent(parent: int) -> None:
@@ -91,12 +92,16 @@ async def _work(options: argparse.Namespace) -> None:
         death_timeout=_PATIENCE,
     )
     await worker
-    closing = asyncio.ensure_future(worker.finished())
-    if lifetime is not None:
-        # Staggered, so that replacements are not all wanted at once.
-        await asyncio.wait([closing], timeout=lifetime * random.uniform(0.9, 1))
-        await worker.close_gracefully(reason="retiring-before-the-time-limit")
-    await closing
+    # Staggered, so that replacements are not all wanted at once.
+    retirement = time.monotonic() + (lifetime or math.inf) * random.uniform(0.9, 1)
+    while worker.status.name not in ("closing", "closed", "failed"):
+        if time.monotonic() > retirement:
+            # The scheduler then gives its tasks to others, and counts no failure against them.
+            retiring = asyncio.create_task(worker.close_gracefully(reason="time-limit"))
+            await asyncio.wait([retiring], timeout=_RETIRING)
+            break
+        await asyncio.sleep(0.2)
+    os._exit(0)  # without waiting for a task whose result nobody wants
 
 
 if __name__ == "__main__":

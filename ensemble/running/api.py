@@ -83,7 +83,7 @@ def hiring(store: Store, workers: int | None, client: Client | None = None) -> H
     if client is not None:
         return lambda _: nullcontext(Workforce(client))
     return lambda tasks: local_cluster(
-        store.records, workers or min(resources.default_workers(), max(tasks, 2)), dashboard=True
+        store.records, workers or min(resources.default_workers(), max(tasks, 2))
     )
 
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob
-from distributed import Client
+from dask_jobqueue.slurm import SLURMJob
+from distributed import Client, SpecCluster
 
 from ensemble.cluster.credentials import fresh_credentials
-from ensemble.cluster.launched import Hosted, hosting, launched, quiet_dask, scheduler_options
+from ensemble.cluster.launched import Hosted, hosting, launched, quiet_dask, scheduler_spec
 from ensemble.cluster.slurm import commands
 from ensemble.cluster.slurm.commands import SlurmError
 from ensemble.cluster.slurm.profile import Profile
@@ -32,7 +32,7 @@ def slurm_cluster(store: Store, profile: Profile) -> AbstractContextManager[Work
     srun = ["srun", "--overlap", "--kill-on-bad-exit=0", "--wait=0", "--export=ALL"]
     share = math.ceil(profile.workers / int(os.environ.get("SLURM_JOB_NUM_NODES", "1")))
     command = [*srun, *worker_command(store, profile, f"--share={share}")]
-    return launched(store.records, [command], network, dashboard=True)
+    return launched(store.records, [command], network)
 
 
 def cancel_workers(store: Store) -> None:
@@ -55,15 +55,11 @@ def _adaptive(store: Store, profile: Profile, network: dict[str, str]) -> Iterat
 
     cancel_workers(store)  # of a coordinator that died
     with quiet_dask(), fresh_credentials(store.records / "credentials") as security:
-        cluster = SLURMCluster(
-            job_cls=WorkerJob,
-            cores=1,  # required, but only for the script that is not used
-            memory="1GB",
+        cluster = SpecCluster(
+            scheduler=scheduler_spec(security, network),
+            # SLURMJob requires these, but only for the script that is not used.
+            worker={"cls": WorkerJob, "options": {"cores": 1, "memory": "1GB"}},
             security=security,
-            shared_temp_directory=str(store.records / "credentials"),
-            protocol="tls",
-            silence_logs=False,
-            scheduler_options=scheduler_options(security, network, dashboard=True),
         )
         with hosting(cluster, store.records / "credentials", security) as client:
             try:
@@ -125,6 +121,7 @@ class _Adaptive(Hosted):
     async def _resize(self, dropped: list[str], wanted: int) -> None:
         for name in dropped:
             self.cluster.worker_spec.pop(name, None)
+        await self.cluster  # first, or a new job could take a dropped one's name and pass for it
         while len(self.cluster.worker_spec) < wanted:
             self.cluster.worker_spec.update(self.cluster.new_worker_spec())
         await self.cluster

@@ -13,7 +13,7 @@ from tests.support.sweeps import SMALL, kinsemble, wait_for, write_sweep
 
 
 def test_our_cluster_turns_away_a_client_without_its_credentials(tmp_path):
-    with local_cluster(tmp_path, 1, dashboard=True) as workforce:
+    with local_cluster(tmp_path, 1) as workforce:
         address = workforce.cluster.scheduler_address
         assert address.startswith("tls://127.0.0.1:")
         assert list(workforce.map(abs, [-2], lambda: 1)) == [2]

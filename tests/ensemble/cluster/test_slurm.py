@@ -94,9 +94,8 @@ def test_a_sweep_runs_from_frozen_inputs_under_an_awkward_name(tmp_path, finish,
     )
     submit(sweep, store, "--shape", shape)
     (tmp_path / "dawdler.py").unlink()
-    status = wait_for_status(store, lambda status: status.workers == 2 and status.done)
+    status = wait_for_status(store, lambda status: status.workers == 2 and status.seconds_left)
     assert len(running_workers(status)) == (2 if shape == "adaptive" else 0)
-    assert status.seconds_left > 0
     address = (store / "run" / "credentials" / "scheduler").read_text()
     assert address.startswith("tls://127.0.0.1")
     with pytest.raises(OSError, match=r"Timed out|reset"):

@@ -153,7 +153,8 @@ def test_the_report_works_offline(browser, tmp_path, client):
     )
     kinsemble("report", tmp_path / "s", "-o", tmp_path / "report.html")
     with visiting(browser, (tmp_path / "report.html").as_uri()) as page:
-        headings = "Headline results|Trends|Contrasts|Age structure|Living kin|Kin loss|Input against realised rates|Convergence|Provenance"
+        headings = "Headline results|Trends|Contrasts|Age structure|Living kin|Kin loss"
+        headings += "|Input against realised rates|Convergence|Provenance"
         assert page.locator("h2").all_text_contents() == headings.split("|")
         expect(page.locator("figure .bk-Figure")).to_have_count(page.locator("figure").count())
         assert HOSTILE in page.inner_text("table")
