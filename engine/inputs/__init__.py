@@ -10,7 +10,7 @@ from engine.inputs.problems import (
     SimulationError,
     suggest,
 )
-from engine.inputs.text import decode, parse_number, parse_whole
+from engine.inputs.text import decode, is_unicode, parse_number, parse_whole
 
 __all__ = [
     "Findings",
@@ -22,6 +22,7 @@ __all__ = [
     "Problem",
     "SimulationError",
     "decode",
+    "is_unicode",
     "parse_number",
     "parse_whole",
     "suggest",

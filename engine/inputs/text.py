@@ -28,15 +28,21 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORE
 
 def decode(data: bytes, label: str) -> str:
     """The text of a file in any common encoding, with plain newlines."""
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = data.decode(_encoding(data) if is_unicode(data) else "cp1252", errors="replace")
     if "\0" in text or data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise InputError("this is not a text file. Save it as plain text (UTF-8).", Place(label))
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     return text if text.isascii() and "\x1a" not in text else text.translate(_LOOKALIKES)
+
+
+def is_unicode(data: bytes) -> bool:
+    """False if `decode` has to guess at a code page."""
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _encoding(data: bytes) -> str:

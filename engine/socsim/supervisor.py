@@ -143,6 +143,8 @@ class _Reader:
                 f"includes may be nested {MAX_INCLUDE_DEPTH} deep and number {MAX_INCLUDES:,}, "
                 "and this one is over the limit. Join some of the files."
             )
+        if not file.data.strip():
+            self._findings.warn("this included file is empty.", Place(file.label), topic="empty")
         self._read_file(file)
 
     def _run_command(self, command: str, _: Place) -> None:

@@ -128,6 +128,8 @@ def _value_columns(
         return [_Column(at, age=age_of(cell)) for at, cell in cells if age_of(cell)]
     others = {plain(cell): at for at, cell in cells if cell and plain(cell) not in _KEY_COLUMNS}
     place, titles = Place(label, header.line), [header.cells[at] for at in others.values()]
+    if not others:
+        raise InputError("there is no column of rates. Add one.", place)
     if source.column:
         if plain(source.column) not in others:
             raise InputError(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.inputs import Findings, InputError, Inputs, Problem
+from engine.inputs import Findings, InputError, Inputs, Place, Problem, is_unicode
 from engine.measures import Layout
 from engine.socsim import Execute
 from ensemble.models import Context, Extent, Model, Plan
@@ -45,13 +45,13 @@ def load_sweep(
 
     `only` names the top-level keys to take from it, and `overrides` replaces others.
     """
-    content, folder, title, locate = _open(source)
+    content, inputs, title, locate = _open(source)
     content = {key: value for key, value in content.items() if only is None or key in only}
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
     spec = validated(
         SweepSpec, {**content, **given}, lambda path: None if path[0] in given else locate(path)
     )
-    context = Context(Inputs(folder), execute)
+    context = Context(inputs, execute)
     builder = _Builder(spec, context, locate)
     findings, extents, layouts = Findings(), [], []
     with findings.catching(locate(["model"])):
@@ -105,16 +105,22 @@ def load_sweep(
     )
 
 
-def _open(source: Source) -> tuple[Mapping[str, Any], Path, str, Locate]:
+def _open(source: Source) -> tuple[Mapping[str, Any], Inputs, str, Locate]:
     if isinstance(source, Mapping):
-        return _plain(source), Path(), "sweep", lambda _: None
+        return _plain(source), Inputs(), "sweep", lambda _: None
     path = Path(source)
     file = Inputs().read(str(path))
     assert file.path is not None
+    inputs = Inputs(file.path.parent)
     if path.suffix.lower() != ".toml":
-        return {"model": {"sup": file.path.name}}, file.path.parent, path.stem, lambda _: None
+        return {"model": {"sup": file.path.name}}, inputs, path.stem, lambda _: None
     document = Document(file)
-    return document.content, file.path.parent, path.stem, document.locate
+    if not is_unicode(file.data) and not str(document.content).isascii():
+        inputs.findings.warn(
+            "this is not UTF-8, so its names are read as Western European. Save it as UTF-8.",
+            Place(file.label),
+        )
+    return document.content, inputs, path.stem, document.locate
 
 
 def _plain(value: Any) -> Any:
