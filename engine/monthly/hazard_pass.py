@@ -69,7 +69,7 @@ def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
         cursors = cursor[start:]
         for offset in range(size):
             block[offset] = charge[cursors[offset] + now]
-        overdrawn = subtract_and_mark(budget[start:], block, size)
+        overdrawn = _subtract_and_mark(budget[start:], block, size)
         while overdrawn:
             overdrawn_rows[found] = who = start + lowest_bit(overdrawn)
             prefetch(world.people[who])
@@ -79,7 +79,7 @@ def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
 
 
 @inlined
-def subtract_and_mark(
+def _subtract_and_mark(
     budget: NDArray[np.float64], charge: NDArray[np.float64], size: int
 ) -> np.uint64:
     """A bit for each budget that runs out. Without a branch, this compiles to vector code."""
