@@ -5,6 +5,7 @@ Started as a program of its own, so that a user's script needs no `__main__` gua
 
 import argparse
 import asyncio
+import gc
 import importlib
 import math
 import os
@@ -45,6 +46,7 @@ def main() -> None:
     parser.add_argument("--retire", action="store_true", help="end before the job's time limit")
     options = parser.parse_args()
     os.environ.update(_SINGLE_THREADED)
+    gc.set_threshold(100_000)  # collecting during the imports finds nothing
     if options.parent:
         threading.Thread(target=_follow_parent, args=(options.parent,), daemon=True).start()
     asyncio.run(_work(options))
