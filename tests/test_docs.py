@@ -12,9 +12,9 @@ import engine
 import ensemble
 from engine.measures import MEASURES, state_layout
 from engine.model import SETTING_NAMES
+from ensemble.cluster.slurm.profile import Profile
 from ensemble.models import _SPECS
 from ensemble.models.interface import Measures
-from ensemble.cluster.slurm.profile import Profile
 from ensemble.sources import Fertility, Mortality
 from ensemble.sweep import load_sweep
 from ensemble.sweep.spec import SweepSpec
@@ -26,7 +26,10 @@ DOCS = ROOT / "docs"
 @pytest.mark.parametrize("page", ["tutorial.md", "sweeps.md", "python.md"])
 def test_a_pages_examples_run_in_order(page, tmp_path):
     """A block whose first line names a file is saved under that name."""
-    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment = {
+        **os.environ,
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    }
     blocks = re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     assert blocks
     for language, code in blocks:
@@ -35,7 +38,9 @@ def test_a_pages_examples_run_in_order(page, tmp_path):
             assert language != "toml" or load_sweep(tmp_path / named[1]).sweep.scenarios
         else:
             command = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
-            done = subprocess.run([*command, code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+            done = subprocess.run(
+                [*command, code], cwd=tmp_path, env=environment, capture_output=True, text=True
+            )
             assert done.returncode == 0, code + done.stderr
 
 
@@ -46,12 +51,32 @@ def keys(*sections):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("sweeps.md", keys(SweepSpec, Measures, *(spec for kind, spec in _SPECS.items() if kind != "finished_runs"))),
+        (
+            "sweeps.md",
+            keys(
+                SweepSpec,
+                Measures,
+                *(spec for kind, spec in _SPECS.items() if kind != "finished_runs"),
+            ),
+        ),
         ("rates.md", keys(Mortality, Fertility)),
         ("cluster.md", keys(Profile)),
         ("socsim.md", [name for name in SETTING_NAMES if not name.startswith("parameter")]),
-        ("store.md", [*(v.name for own in MEASURES.values() for v in own), *state_layout("AB", range(1)).variables]),
-        ("python.md", [f"{package.__name__}.{name}" for package in (engine, ensemble) for name in package.__all__]),
+        (
+            "store.md",
+            [
+                *(v.name for own in MEASURES.values() for v in own),
+                *state_layout("AB", range(1)).variables,
+            ],
+        ),
+        (
+            "python.md",
+            [
+                f"{package.__name__}.{name}"
+                for package in (engine, ensemble)
+                for name in package.__all__
+            ],
+        ),
     ],
 )
 def test_a_reference_page_is_complete(page, names):
@@ -64,4 +89,8 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
             if anchor:
-                assert re.search(rf"^#+ {anchor.replace('-', ' ')}$", (page.parent / target).read_text(), re.I | re.M)
+                assert re.search(
+                    rf"^#+ {anchor.replace('-', ' ')}$",
+                    (page.parent / target).read_text(),
+                    re.I | re.M,
+                )

@@ -82,7 +82,9 @@ def marriage(subject: Subject) -> Values:
 
     first_wedding = np.full(len(people.id), np.inf)
     np.minimum.at(first_wedding, spouse, wedding)
-    newlywed = np.flatnonzero(first_wedding < np.inf)
+    newlywed = np.flatnonzero(
+        (first_wedding < np.inf) & (subject.genealogy.first_statuses == Status.SINGLE)
+    )
     first_wedding = first_wedding[newlywed]
     ages = (first_wedding - people.birth[newlywed]) / 12
     return {
@@ -101,13 +103,11 @@ def marriage(subject: Subject) -> Values:
 
 def status_spells(genealogy: Genealogy) -> Spells:
     """Lives cut at each change of marital status, which is the state."""
-    people, unions = genealogy.people, genealogy.unions
+    unions = genealogy.unions
     person = np.column_stack([unions.wife, unions.husband]).ravel()
     start, end = np.repeat(unions.start, 2), np.repeat(unions.end, 2)
     ending, cohabiting = np.repeat(unions.ending, 2), np.repeat(unions.cohabiting, 2)
-    # A founder may be divorced or widowed with no union on record.
-    first = np.where(people.status >= Status.MARRIED, Status.SINGLE, people.status)
-    first[person[~cohabiting]] = Status.SINGLE
+    first = genealogy.first_statuses.astype(np.int64)
     after = np.where(ending == Ending.DIVORCE, Status.DIVORCED, Status.WIDOWED)
     if cohabiting.any():
         after = _statuses_after_cohabitation(person, after, cohabiting, first)

@@ -6,6 +6,7 @@ for each parity and multiplier, and each age's hazard is solved to give the birt
 """
 
 import math
+from collections import defaultdict
 from itertools import product
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ from engine.inputs import InputError
 from engine.model.hazards import NO_RISK, Hazards, Stretch
 from engine.model.multipliers import fmult_at
 from engine.model.rates import PARITIES, Event, RateClass
-from engine.population import Status
+from engine.model.study import Study
+from engine.population import NOBODY, Status
 
 _NODES = 4  # Gauss-Legendre is exact up to the square of the cubic
 _HIGHEST_HAZARD = 5.0
@@ -36,11 +38,19 @@ class Cohorts(NamedTuple):
 class Calibrator:
     """Follows the cohorts through a study, a year or less at a time."""
 
-    def __init__(self, groups: int) -> None:
+    def __init__(self, study: Study) -> None:
+        given = {people for segment in study.segments for people in segment.blocks}
+        events = {people.event for people in given}
         self._women = [
             RateClass(Event.BIRTH, group, True, status)
-            for group, status in product(range(1, groups + 1), Status)
+            for group, status in product(range(1, study.groups + 1), Status)
         ]
+        # Followed from the start, so that a later segment's rates find mothers at each parity.
+        self._parities = 1 + max((p.parity for p in given if p.event == Event.BIRTH), default=0)
+        self._has_mothers = bool((study.founders.people.mother != NOBODY).any())
+        self._changes_group = Event.TRANSIT in events
+        self._changes_status = Event.MARRIAGE in events or bool(len(study.founders.unions.id))
+        self._cohabits = Event.COHABITATION in events
         self._history: dict[RateClass, Cohorts] = {}
         self._last: tuple[Hazards, int, Hazards] | None = None
         self._settled = False
@@ -51,27 +61,66 @@ class Calibrator:
         last = self._last if self._last and self._last[:2] == (target, months) else None
         if last and self._settled:
             return last[2]
+        before = dict(self._history)
         solved = self._solve(target, stretch)
-        self._settled = bool(last and np.allclose(solved.table, last[2].table, 0, _SETTLED))
+        # Hazards for all parities together settle long before the parities do.
+        self._settled = bool(
+            last and np.allclose(solved.table, last[2].table, 0, _SETTLED)
+        ) and all(
+            np.allclose(own.present[-1], self._history[women].present[-1], 0, _SETTLED)
+            for women, own in before.items()
+        )
         self._last = (target, months, solved)
         return solved
 
     def _solve(self, target: Hazards, stretch: Stretch) -> Hazards:
         rows, row_of = [*target.table], dict(target.row_of)
-        solved: dict[tuple[int, ...], tuple[int, int, Cohorts]] = {}
-        for women in self._women:
-            classes = [women._replace(parity=parity) for parity in range(PARITIES)]
-            ladder = tuple(target.row_of.get(people, NO_RISK) for people in classes)
+        ladders = {
+            women: tuple(
+                target.row_of.get(women._replace(parity=parity), NO_RISK)
+                for parity in range(PARITIES)
+            )
+            for women in self._women
+        }
+        rates = {own: _distinct_parities(target.table[list(own)]) for own in set(ladders.values())}
+        if (parities := max(map(len, rates.values()))) > 1:
+            self._check_followable(parities, {w: rates[own] for w, own in ladders.items()}, stretch)
+        solved: dict[tuple[int, ...], tuple[int, Cohorts]] = {}
+        for women, ladder in ladders.items():
             if not any(ladder):
                 continue
             if ladder not in solved:
-                rates = _distinct_parities(target.table[list(ladder)])
-                found, cohorts = _calibrate(rates, self._history.get(women), stretch)
-                solved[ladder] = (len(rows), len(found), cohorts)
+                history = self._history.get(women)
+                found, cohorts = _calibrate(rates[ladder], self._parities, history, stretch)
+                solved[ladder] = (len(rows), cohorts)
                 rows.extend(found)
-            first, count, self._history[women] = solved[ladder]
-            row_of.update({people: first + min(people.parity, count - 1) for people in classes})
+            first, self._history[women] = solved[ladder]
+            for parity in range(PARITIES):
+                row_of[women._replace(parity=parity)] = first + min(parity, len(rates[ladder]) - 1)
         return Hazards(np.array(rows), row_of)
+
+    def _check_followable(
+        self, parities: int, rates: dict[RateClass, NDArray[np.float64]], stretch: Stretch
+    ) -> None:
+        """Rates by parity need each cohort's history: childless at first, and in one class."""
+        connected: dict[tuple[int, int], set[bytes]] = defaultdict(set)
+        for women, own in rates.items():
+            if women.status != Status.COHABITING or self._cohabits:
+                group = 0 if self._changes_group else women.group
+                connected[group, 0 if self._changes_status else women.status].add(own.tobytes())
+        if self._has_mothers:
+            obstacle = "some founders already have children"
+        elif parities > self._parities:
+            obstacle = "a hook adds parities that the study's files lack"
+        elif any(len(schedules) > 1 for schedules in connected.values()):
+            obstacle = "they differ between statuses or groups that women move between"
+        else:
+            return
+        raise InputError(
+            f"exact_fertility cannot deliver birth rates by parity when {obstacle}. "
+            "Set exact_fertility = false.",
+            stretch.segment.place,
+        )
 
 
 def _distinct_parities(rates: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -81,7 +130,7 @@ def _distinct_parities(rates: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _calibrate(
-    rates: NDArray[np.float64], history: Cohorts | None, stretch: Stretch
+    rates: NDArray[np.float64], parities: int, history: Cohorts | None, stretch: Stretch
 ) -> tuple[NDArray[np.float64], Cohorts]:
     settings = stretch.segment.settings
     if settings.hetfert and (settings.alpha != 0 or settings.beta != 1):
@@ -94,8 +143,7 @@ def _calibrate(
     fmults = fmult_at((nodes + 1) / 2) if settings.hetfert else np.ones(_NODES)
     gap = max(settings.bint, 1)
     ages = int(np.flatnonzero(rates.any(axis=0)).max(initial=0)) + 1
-    cohorts = _continued(history, gap, len(stretch.months), ages, len(rates), weights / 2)
-    rates = rates[np.minimum(np.arange(cohorts.births.shape[2]), len(rates) - 1)]
+    cohorts = _continued(history, gap, len(stretch.months), ages, parities, weights / 2)
     found, shortfall = np.zeros_like(rates), np.zeros(rates.shape[1])
     _solve_by_age(cohorts, rates, fmults, gap, found, shortfall, np.empty(_NODES))
     if shortfall.sum() > _TOLERATED_SHORTFALL * cohorts.births[gap:-1].sum():
@@ -117,17 +165,14 @@ def _continued(
 ) -> Cohorts:
     """Room for `gap` months of the past, the months to come, and the state after them."""
     if history is not None:
-        ages, parities = max(ages, history.births.shape[1]), max(parities, history.births.shape[2])
+        ages = max(ages, history.births.shape[1])
     shape = (gap + months + 1, ages, parities, _NODES)
     cohorts = Cohorts(np.zeros(shape), np.zeros(shape))
     cohorts.present[:, :, 0] = weights
     if history is not None:
-        kept = min(gap, len(history.births) - 1)
-        _, known_ages, known_parities, _ = history.births.shape
-        cohorts.present[gap, :known_ages, :known_parities] = history.present[-1]
-        # The top parity's births must keep landing in the parity that their mothers are in.
-        if known_parities == parities:
-            cohorts.births[gap - kept : gap, :known_ages] = history.births[-kept - 1 : -1]
+        kept, known_ages = min(gap, len(history.births) - 1), history.births.shape[1]
+        cohorts.present[gap, :known_ages] = history.present[-1]
+        cohorts.births[gap - kept : gap, :known_ages] = history.births[-kept - 1 : -1]
     return cohorts
 
 
@@ -143,24 +188,27 @@ def _solve_by_age(
 ) -> None:
     months, ages, parities, _ = cohorts.births.shape
     for age in range(ages):
-        for parity in range(parities):
-            rate = rates[parity, age]
-            # Women leave any parity but the top one, so its rate acts as a hazard.
-            chance = rate if parity == parities - 1 else -math.expm1(-rate)
+        for level in range(len(rates)):
+            rate, is_last = rates[level, age], level == len(rates) - 1
+            # The last rate serves all higher parities. Women leave any other, so it is a hazard.
+            served = range(level, parities if is_last else level + 1)
+            chance = rate if is_last else -math.expm1(-rate)
             wanted = 0.0
             for node in range(_NODES):
                 free[node] = 0.0
-                for month in range(gap, months - 1):
-                    share = _free_share(cohorts, gap, month, age, parity, node) if rate else 0.0
-                    cohorts.births[month, age, parity, node] = share
-                    free[node] += share
-                    wanted += chance * cohorts.present[month, age, parity, node]
-            found[parity, age] = hazard = _hazard_giving(wanted, free, fmults) if wanted else rate
+                for parity in served:
+                    for month in range(gap, months - 1):
+                        share = _free_share(cohorts, gap, month, age, parity, node) if rate else 0.0
+                        cohorts.births[month, age, parity, node] = share
+                        free[node] += share
+                        wanted += chance * cohorts.present[month, age, parity, node]
+            found[level, age] = hazard = _hazard_giving(wanted, free, fmults) if wanted else rate
             for node in range(_NODES):
                 realised = -math.expm1(-fmults[node] * hazard)
                 wanted -= free[node] * realised
-                for month in range(gap, months - 1):
-                    cohorts.births[month, age, parity, node] *= realised
+                for parity in served:
+                    for month in range(gap, months - 1):
+                        cohorts.births[month, age, parity, node] *= realised
             shortfall[age] += wanted
         if age + 1 < ages:
             _grow_older(cohorts, gap, age)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from engine.inputs import InputError
-from engine.model import MAX_AGE, Block, RateClass, Scale, Segment
+from engine.model import MAX_AGE, Block, Event, RateClass, Scale, Segment
 from engine.model.rates import check_rate, parse_event, parse_female, parse_rate_class
 from engine.population import Genealogy
 
@@ -43,6 +43,12 @@ class Interlude:
         """Multiply an event's hazard. `ages` are in years, both ends included."""
         if not 0 <= by < np.inf:
             raise InputError(f"cannot scale '{event}' by {by}. Give a number that is 0 or more.")
+        if parse_event(event) == Event.COHABITATION:
+            raise InputError(f"'{event}' is a share, not a hazard. Change it with set_rates.")
+        if group is not None and not 1 <= group <= self._groups:
+            raise InputError(f"there is no group {group}. Give one from 1 to {self._groups}.")
+        if ages and not 0 <= ages[0] <= ages[1]:
+            raise InputError(f"the ages {ages} hold nobody. Give the youngest first.")
         scale = Scale(
             parse_event(event),
             float(by),

@@ -26,7 +26,7 @@ from engine.monthly.world import NEVER, World
 from engine.population import NOBODY
 
 # Multipliers divide the budget. The floor for death keeps a certain death certain.
-LEAST_MULTIPLIER = 1e-9
+LEAST_MULTIPLIER = 1e-18
 LEAST_DEATH_MULTIPLIER = 1e-4
 
 

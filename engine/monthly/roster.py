@@ -150,6 +150,7 @@ def genealogy_of(world: World, founders: Genealogy, extra: NDArray[np.float64] |
             moves["destination"].copy(),
         ),
         extra,
+        founders.first_statuses,
     )
 
 

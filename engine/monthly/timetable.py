@@ -77,7 +77,7 @@ class RateCompiler:
     def __init__(self, study: Study) -> None:
         self._groups = study.groups
         self._start = study.founders.end
-        self._calibrator = Calibrator(study.groups) if study.exact_fertility else None
+        self._calibrator = Calibrator(study) if study.exact_fertility else None
         self._elapsed = 0
 
     def compile(self, segments: Iterable[Segment]) -> Timetable:

@@ -7,6 +7,7 @@ What has not happened stands at infinity. Links between people are row numbers.
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -91,6 +92,7 @@ class Genealogy:
     unions: Unions = field(default_factory=Unions.empty)
     moves: Moves = field(default_factory=Moves.empty)
     extra: NDArray[np.float64] | None = None  # SOCSIM's .opox columns, a row a person
+    founder_statuses: NDArray[np.uint8] | None = None  # the founders' own `first_statuses`
 
     def __len__(self) -> int:
         return len(self.people.id)
@@ -99,6 +101,18 @@ class Genealogy:
     def alive(self) -> NDArray[np.bool_]:
         """Who is alive at the end."""
         return np.asarray(self.people.death >= self.end)
+
+    @cached_property
+    def first_statuses(self) -> NDArray[np.uint8]:
+        """Before any union on record. A founder may arrive divorced or widowed without one."""
+        first = np.where(
+            self.people.status >= Status.MARRIED, np.uint8(Status.SINGLE), self.people.status
+        )
+        for spouse in (self.unions.wife, self.unions.husband):
+            first[spouse[~self.unions.cohabiting]] = Status.SINGLE
+        if self.founder_statuses is not None:
+            first[: len(self.founder_statuses)] = self.founder_statuses
+        return first
 
     def children_ever_born(self) -> NDArray[np.int64]:
         parents = np.concatenate([self.people.mother, self.people.father])

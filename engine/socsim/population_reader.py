@@ -9,7 +9,17 @@ from numpy.typing import NDArray
 
 from engine.inputs import InputError, InputFile, Inputs, Place
 from engine.model import MAX_GROUPS
-from engine.population import MID_MONTH, NOBODY, Ending, Genealogy, Moves, People, Status, Unions
+from engine.population import (
+    MID_MONTH,
+    NOBODY,
+    Ending,
+    Genealogy,
+    Moves,
+    People,
+    Status,
+    Unions,
+    latest_and_previous,
+)
 from engine.socsim.table import Table
 
 OPOP_COLUMNS = (
@@ -75,7 +85,14 @@ def read_files(
         otx["month"],
     )
     start = people.birth[people.mother == NOBODY].max() + 1
-    return Genealogy(people, int(start), int(np.concatenate(dates).max()) + 1, unions, moves)
+    end = int(np.concatenate(dates).max()) + 1
+    if end < 1:
+        raise InputError(
+            "every date is negative, and a death in month 0 would read as none. "
+            f"Add {-end + 2} or more to all dates.",
+            Place(opop.label),
+        )
+    return Genealogy(people, int(start), end, unions, moves)
 
 
 def read_extra(file: InputFile, founders: Genealogy, columns: int) -> NDArray[np.float64]:
@@ -135,7 +152,7 @@ def _people(opop: Table, omar: Table) -> People:
             f"{name} is {{{name}}}, who is a {sex}. Correct the link.",
         )
         opop.refuse(
-            known & (birth[parent] >= birth),
+            parent >= np.arange(len(opop)),
             f"{name} is {{{name}}}, who is not older than the child. "
             "Correct the link or the dates.",
         )
@@ -176,6 +193,11 @@ def _unions(omar: Table, opop: Table, people: People) -> Unions:
             known & ((people.birth[spouse] > start) | (people.death[spouse] < end)),
             f"{who} is not alive throughout this union. Correct the dates.",
         )
+        previous = latest_and_previous(spouse, len(opop))[1]
+        omar.refuse(
+            (previous != NOBODY) & (start < end[previous]) & ~(in_force & in_force[previous]),
+            f"{who} is still in an earlier union when this one starts. Correct the dates.",
+        )
         np.add.at(open_unions, spouse[known & in_force], 1)
     omar.refuse(
         in_force
@@ -209,6 +231,16 @@ def _moves(otx: Table, opop: Table) -> Moves:
     otx.refuse(
         (person != NOBODY) & (otx["month"] < opop["dob"][person]),
         "person {pid} changes group before birth. Correct the month.",
+    )
+    latest, previous = latest_and_previous(person, len(opop))
+    otx.refuse(
+        (previous != NOBODY) & (otx["fromg"] != otx["tog"][previous]),
+        "person {pid} leaves group {fromg}, but last moved to another. Correct fromg.",
+    )
+    otx.refuse(
+        np.isin(np.arange(len(otx)), latest) & (otx["tog"] != opop["group"][person]),
+        f"person {{pid}} last moves to group {{tog}}, but has another in {_braced(opop.label)}. "
+        "Make the two agree.",
     )
     groups = (otx[name].astype(np.uint8) for name in ("fromg", "tog"))
     return Moves(person, otx["month"] + MID_MONTH, *groups)

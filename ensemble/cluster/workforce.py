@@ -90,6 +90,8 @@ class Workforce:
                 except queue.Empty:
                     continue
                 except TimeoutError:
+                    if future.status == "error":  # the task's own, as from a network disk
+                        raise
                     # Its worker died holding the result, and the task is running again.
                     future.add_done_callback(finished.put)
                     continue

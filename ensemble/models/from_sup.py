@@ -1,5 +1,7 @@
 """A model that is an existing SOCSIM study."""
 
+from itertools import product
+
 import numpy as np
 
 from engine.inputs import Place
@@ -24,10 +26,16 @@ class SupSpec(MonthlySpec):
             if not context.inputs.is_frozen:
                 advise(study, findings)
         study = context.studies[self.sup]
-        if self.exact_fertility and _fertility_differs_by_status(study):
+        if self.exact_fertility and _fertility_differs_by_class(study):
             findings.warn(
-                "birth rates differ by marital status. exact_fertility treats each status as a "
+                "birth rates differ by marital status or group. exact_fertility treats each as a "
                 "population of its own, so realised rates are close to the input but not exact.",
+                Place(self.sup),
+            )
+        if self.exact_fertility and study.founders.people.fmult.any():
+            findings.warn(
+                "exact_fertility assumes that fmult has SOCSIM's distribution. If the founders' "
+                "own values do not, their births will miss the input. An fmult of 0 is drawn.",
                 Place(self.sup),
             )
         return MonthlyModel(self, study, _burn_in(study), context)
@@ -42,11 +50,13 @@ def _burn_in(study: Study) -> int:
     return first if first >= _LEAST_BURN_IN and leads_into_data else 0
 
 
-def _fertility_differs_by_status(study: Study) -> bool:
+def _fertility_differs_by_class(study: Study) -> bool:
     for segment in study.segments:
         rows = hazards_of(next(stretches(segment, 0)), study.groups, adjusted=False).row_of
         births = (people for people in rows if people.event == Event.BIRTH)
-        common = (Status.SINGLE, Status.MARRIED)
-        if any(rows[p] != rows.get(p._replace(status=s)) for p in births for s in common):
+        common = list(product(range(1, study.groups + 1), (Status.SINGLE, Status.MARRIED)))
+        if any(
+            rows[p] != rows.get(p._replace(group=g, status=s)) for p in births for g, s in common
+        ):
             return True
     return False

@@ -53,7 +53,9 @@ def admit(store: Store, loaded: Loaded, *, overwrite: bool) -> Sweep:
                 "\n  ".join([f"{store.label} was made from other inputs:", *shown]) + f"\n{_CURE}"
             )
         check_engine(store, stored, Context(Inputs(frozen=loaded.inputs), stored.execute))
-        sweep = _extended(stored, sweep)
+        sweep = _extended(stored, sweep, is_begun=bool(Ledger(store).receipts))
+        if sweep.model_dump() != stored.model_dump():  # the summary repeats the title, too
+            (store.records / "summary.json").unlink(missing_ok=True)
     store.write_inputs(loaded.inputs)
     store.write_sweep(sweep)
     return sweep
@@ -103,12 +105,12 @@ def _changes(path: str, old: Any, new: Any) -> Iterator[str]:
         yield f"{path} was {before}, and is now {now}"
 
 
-def _extended(stored: Sweep, new: Sweep) -> Sweep:
+def _extended(stored: Sweep, new: Sweep, *, is_begun: bool) -> Sweep:
     added = [scenario for scenario in new.scenarios if scenario.name not in stored.names]
     kept = {
         "scenarios": [*stored.scenarios, *added],
         "replicates": max(stored.replicates, new.replicates),
-        "batch_size": stored.batch_size,
+        "batch_size": stored.batch_size if is_begun else new.batch_size,
     }
     return new.model_copy(update=kept)
 

@@ -11,10 +11,12 @@ from ensemble.models import Context
 from ensemble.models.functions import cause_of
 from ensemble.store import Batch, Failure, Receipt, Store, StoreError
 from ensemble.store.arrays import write_batch
+from ensemble.store.folder import software
 from ensemble.store.progress import ACTIVE, Progress
 from ensemble.sweep import Runner, Sweep
 
 _FENCE_INTERVAL = 1.0  # seconds
+_FENCE_RETRIES = (0.1, 0.3, 1, 3, 0)
 _WORKER_OVERHEAD = 300 * 2**20  # bytes: the imports, and one batch's figures
 
 
@@ -23,6 +25,7 @@ class Job(NamedTuple):
     token: str
     batch: Batch
     size: int  # replicates
+    source: str  # the digest of the coordinator's code
 
 
 def thaw(store: Store, sweep: Sweep, memory: int | None = None) -> Context:
@@ -69,9 +72,18 @@ def run_batch(job: Job) -> Receipt:
 
 
 def _check_fence(job: Job) -> None:
-    """A worker that has outlived its coordinator must not write."""
-    progress = Progress.read(job.store)
-    if progress is None:
+    """A worker that has outlived its coordinator, or has other code, must not write."""
+    if software()["source"] != job.source:
+        raise StoreError(
+            "a worker has another kinsemble than the coordinator. Install the same one "
+            "everywhere, and run again."
+        )
+    # On a network disk, a file that is being replaced can be unreadable for a moment.
+    for pause in _FENCE_RETRIES:
+        if progress := Progress.read(job.store):
+            break
+        time.sleep(pause)
+    else:
         raise StoreError(
             f"a worker cannot see {job.store.path}. Put the store on a disk that all workers share."
         )

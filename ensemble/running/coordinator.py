@@ -15,6 +15,7 @@ from ensemble.statistics.precision import half_width, replicates_needed
 from ensemble.statistics.summary import summary_faults, write_summary
 from ensemble.store import Batch, Failure, Ledger, Receipt, Store, StoreError
 from ensemble.store.arrays import prepare_replicates
+from ensemble.store.folder import software
 from ensemble.store.progress import Writer
 from ensemble.sweep import Sweep
 
@@ -117,7 +118,7 @@ class Coordinator:
 
     def _fill(self) -> None:
         """Run the batches that are lacking. A failure is tried once in each run."""
-        token = self._writer.progress.token
+        token, source = self._writer.progress.token, software()["source"]
         lacking = [
             (b, n) for b, n in self._ledger.lacking(self._sweep) if self._attempted.get(b) != n
         ]
@@ -128,9 +129,9 @@ class Coordinator:
         if lacking or not self._is_summarised():
             prepare_replicates(self._store, self._sweep)
         self._count()
-        jobs = (Job(self._store, token, batch, count) for batch, count in lacking)
+        jobs = [Job(self._store, token, batch, count, source) for batch, count in lacking]
         if lacking and not self._is_warm:
-            list(self._hired().map(warm_up, [Job(self._store, token, *lacking[0])], self._tick))
+            list(self._hired().map(warm_up, jobs[:1], self._tick))
             self._is_warm = True
         self._enter("running")
         self._history.append((time.monotonic(), self.tally.computed))

@@ -83,7 +83,10 @@ def coordinate(store: Store, watch: Callable[[Tally], None]) -> Tally | None:
                 raise
         idle = 0 if Ledger(store).position > before else record.get("idle_requeues", 0) + 1
         if idle > _MOST_IDLE_REQUEUES:
-            message = f"{idle} jobs in a row ran out of time with nothing done. Ask for more time."
+            message = (
+                f"{idle} jobs in a row ran out of time with nothing done. "
+                "Ask for more time, or give a smaller batch_size."
+            )
             Writer(store).announce("stopped", message)
             raise ClusterError(message)
         _write_job(store, record | {"idle_requeues": idle})

@@ -7,6 +7,7 @@ from ensemble.cluster.slurm import commands
 from ensemble.running.admission import claim
 from ensemble.statistics.summary import summary_faults
 from ensemble.store import Ledger, Store, StoreError
+from ensemble.store.arrays import mark_completed
 from ensemble.store.progress import Progress, Writer, ask_to_cancel
 
 _PATIENCE = 30  # seconds
@@ -47,6 +48,9 @@ def verify(store: Store) -> tuple[list[str], int]:
     if faults or summary:
         # A run only reads the files that look touched, so it must be told of the others.
         with claim(store):
-            Ledger(store).withdraw_damaged(thorough=True)
+            ledger.refresh()
+            if ledger.withdraw_damaged(thorough=True):
+                with suppress(OSError, ValueError):  # its metadata may be what is damaged
+                    mark_completed(store, ledger.completed(sweep))
             (store.records / "summary.json").unlink(missing_ok=True)
     return faults + summary, batches

@@ -1,5 +1,6 @@
 """Finds the rates in a long or a wide table, one record for each cell."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
@@ -24,6 +25,7 @@ _VALUE_COLUMNS = {
     ),
     "birth": ("asfr", "fx"),
 }
+_AN_AGE = "an age, such as 15, 15-19 or 85+"
 _ANY_VALUE_COLUMN = ("rate", "rates", "value", "probability")
 _KEY_COLUMNS = (
     *labels.YEAR_COLUMNS,
@@ -66,6 +68,12 @@ def records(sheet: Sheet, source: TableSource, event: str, label: str) -> Iterat
         next((names.index(name) for name in known if name in names), None)
         for known in (labels.YEAR_COLUMNS, labels.AGE_COLUMNS, labels.SEX_COLUMNS)
     )
+    if age_at is not None and (names[age_at] == "duration") != (event == "divorce"):
+        raise InputError(
+            "divorce rates go by years since the marriage, in a column called 'duration', and "
+            f"all other rates by 'age'. These {event} rates go by '{sheet.header.cells[age_at]}'.",
+            Place(label, sheet.header.line),
+        )
     columns = _value_columns(sheet.header, source, event, label, wide_by_age=age_at is None)
     for column in (c for c in columns if c.name and names.count(c.name) > 1):
         place = Place(label, sheet.header.line)
@@ -88,11 +96,7 @@ def records(sheet: Sheet, source: TableSource, event: str, label: str) -> Iterat
                 )
             )
             age = (
-                None
-                if age_at is None
-                else _required(
-                    age_of(cells[age_at]), cells[age_at], "an age, such as 15, 15-19 or 85+"
-                )
+                None if age_at is None else _required(age_of(cells[age_at]), cells[age_at], _AN_AGE)
             )
             sex = (
                 None
@@ -125,6 +129,12 @@ def _value_columns(
 ) -> list[_Column]:
     cells = list(enumerate(header.cells))
     if wide_by_age:
+        for _, cell in cells:
+            if re.search(r"\d", cell) and not age_of(cell) and plain(cell) not in _KEY_COLUMNS:
+                raise InputError(
+                    f"the column '{cell}' is not {_AN_AGE}. Rename or remove it.",
+                    Place(label, header.line),
+                )
         return [_Column(at, age=age_of(cell)) for at, cell in cells if age_of(cell)]
     others = {plain(cell): at for at, cell in cells if cell and plain(cell) not in _KEY_COLUMNS}
     place, titles = Place(label, header.line), [header.cells[at] for at in others.values()]

@@ -85,15 +85,19 @@ class Schedule:
     def has_projection(self) -> bool:
         return bool(self._source.project) or self._source.has_parameters
 
+    def is_projection_idle(self, years: range) -> bool:
+        is_wanted = self.has_projection and self._source.project != "hold"
+        return is_wanted and self.years is not None and years.stop <= self.years.stop
+
     def rates(self, years: range, rng: np.random.Generator | None = None) -> Array:
         """Without `rng`, a Lee-Carter projection follows its central trend."""
         if not self._tables:
             return self._from_parameters(np.array(years))
         if self.years is None:
-            if self._source.has_parameters:
+            if self._source.has_parameters or self._source.project not in (None, "hold"):
                 raise InputError(
-                    "parameters continue a table past its last year, and this table has no years. "
-                    "Use one or the other."
+                    "parameters and projections continue a table past its last year, and this one "
+                    "serves for every year. Use one or the other."
                 )
             year = self._source.year
             return np.repeat(

@@ -77,6 +77,8 @@ class Mortality(TableSource):
             raise ValueError("give both a 'female' and a 'male' file")
         if self.has_parameters and not (self.e0 or (self.e0_female and self.e0_male)):
             raise ValueError("give 'e0', or both 'e0_female' and 'e0_male'")
+        if self.e0 and self.e0_female and self.e0_male:
+            raise ValueError("'e0' has no effect beside 'e0_female' and 'e0_male'. Remove it")
         if self.fit_years and self.project not in ("trend", "lee_carter"):
             raise ValueError('\'fit_years\' needs project = "trend" or "lee_carter"')
         return self

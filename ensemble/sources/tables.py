@@ -41,12 +41,14 @@ class RateTable:
         self._ages = sorted({record.age for record in found}, key=lambda age: age.first)
         self._edges = self._checked_edges()
         self._names = list(dict.fromkeys(record.column for record in found))
-        self.columns = self._chosen_columns()
+        self.columns = self._chosen_columns(source.unit)
         self._decimal_comma = not any("." in r.text and r.text not in MISSING for r in found)
         is_un = bool(_UN_COLUMNS & {plain(cell) for cell in sheet.header.cells})
         self._clues = " ".join([sheet.title, PurePosixPath(file.key).name, *self.columns]).lower()
         self._unit_given = source.unit or ("per_1000" if is_un and event == "birth" else None)
         self._unit = self._unit_given or self._evident_unit()
+        if self._unit.startswith("per_"):
+            self._check_commas(found)
         self._known: dict[tuple[int, str, str], NDArray[np.float64]] = {}
 
     def hazards(self, year: int, sex: str, column: str) -> NDArray[np.float64]:
@@ -118,22 +120,32 @@ class RateTable:
             )
         return edges
 
-    def _chosen_columns(self) -> list[str]:
+    def _chosen_columns(self, unit: Unit | None) -> list[str]:
         if self._names[0] in PARITY_COLUMNS and len(self._names) > 1:
             if missing := [name for name in PARITY_COLUMNS if name not in self._names]:
                 raise InputError(f"the column {missing[0]} is missing. Add it.", Place(self.label))
             return list(PARITY_COLUMNS)
         # A life table has both. Survival is exact from qx at single ages; over wider groups a
         # constant hazard is nearer the truth from mx.
-        is_abridged = max(np.diff(self._edges)) > 1
-        return [self._rate_column if is_abridged and self._rate_column else self._names[0]]
+        wants_rate = unit != "probability" if unit else max(np.diff(self._edges)) > 1
+        column = self._rate_column if wants_rate and self._rate_column else self._names[0]
+        if ("mx" if unit == "probability" else "qx") in column and unit:
+            raise InputError(
+                f'the unit "{unit}" contradicts the column {column}. Remove unit, or rename it.',
+                Place(self.label),
+            )
+        return [column]
 
     @property
     def _rate_column(self) -> str | None:
         return next((name for name in self._names if "mx" in name), None)
 
     def _evident_unit(self) -> Unit:
-        if found := re.search(r"per[ _]?(1[ ,.]?000|thousand|100[ ,.]?000)(?!\d)", self._clues):
+        # A life table's title may give its radix, "per 100,000", which is not the unit of mx.
+        is_life_table = self._event == "death" and re.fullmatch(r"n?[mq]x", self.columns[0])
+        if found := not is_life_table and re.search(
+            r"per[ _]?(1[ ,.]?000|thousand|100[ ,.]?000)(?!\d)", self._clues
+        ):
             return "per_100000" if plain(found[1]) == "100000" else "per_1000"
         for clues in (self.columns[0], self._clues):
             is_probability = bool(re.search(r"qx|probabilit", clues))
@@ -142,6 +154,18 @@ class RateTable:
         if self._event == "death":
             raise self._ambiguous("nothing says whether these are death rates or probabilities")
         return "rate"
+
+    def _check_commas(self, found: list[Record]) -> None:
+        """Among whole numbers, 13,450 may well be thousands."""
+        with_comma = [record for record in found if "," in record.text]
+        has_whole = any(record.text.isdigit() and int(record.text) for record in found)
+        if has_whole and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", r.text) for r in with_comma):
+            for record in with_comma[:1]:
+                raise InputError(
+                    f"the comma in {record.text} may mark thousands or decimals. "
+                    "Use a decimal point and no thousands separator.",
+                    Place(self.label, record.line),
+                )
 
     def _number(self, record: Record) -> float | None:
         if record.text.lower() in MISSING:
@@ -196,6 +220,8 @@ class RateTable:
             10 if self._unit_given else 2
         ):
             raise self._ambiguous(f"the rates{when} reach {highest:.3g} a person a year")
+        if self._event == "death" and not self._unit_given and hazards[:105].sum() < math.log(2):
+            raise self._ambiguous(f"by the rates{when}, most people would live to 105")
 
     def _ambiguous(self, reason: str) -> InputError:
         return InputError(

@@ -31,7 +31,7 @@ from ensemble.store.arrays import (
     write_files,
 )
 from ensemble.store.files import Seal, damage, seal_of, write_whole
-from ensemble.store.folder import remove_arrays
+from ensemble.store.folder import remove_nodes
 from ensemble.sweep import Sweep
 
 # Runs a function on each item, wherever and in whatever order, and yields the results.
@@ -109,9 +109,9 @@ def write_summary(
         (store.records / "summary.json").unlink(missing_ok=True)
     # Readers see no summary, rather than a mixed one, until the last step.
     write_empty_root(folder, sweep)
-    remove_arrays(folder, keep=(REPLICATES,))
     files = _summary_files(sweep)
     group_metadata = files.pop(METADATA)
+    remove_nodes(folder, {CONTRASTS, *(name.split("/")[0] for name in files)})
     write_files(folder, files)
     write_files(folder / CONTRASTS, files)
     for _ in mapper(summarise_part, _parts(store, folder, sweep, completed)):

@@ -135,6 +135,7 @@ def prepare_replicates(store: Store, sweep: Sweep) -> None:
 
 def mark_completed(store: Store, completed: NDArray[np.bool_]) -> None:
     """Add the array that tells a missing replicate from a figure that is NaN."""
+    shutil.rmtree(store.path / REPLICATES / "completed", ignore_errors=True)
     group = zarr.open_group(store.path / REPLICATES, use_consolidated=False)
     _add_coordinate(
         group,

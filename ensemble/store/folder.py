@@ -7,7 +7,7 @@ import re
 import shutil
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
 from os import PathLike, fspath
@@ -132,13 +132,13 @@ class Store:
         for name in ("ledger.jsonl", "summary.json", "job.json"):
             (self.records / name).unlink(missing_ok=True)
         (self.path / "zarr.json").unlink(missing_ok=True)
-        remove_arrays(self.path, keep=())
+        nodes = [metadata.parent.name for metadata in self.path.glob("*/zarr.json")]
+        remove_nodes(self.path, ["replicates", "contrasts", *nodes])
         self._manifest.unlink(missing_ok=True)
 
 
-def remove_arrays(group: Path, keep: tuple[str, ...]) -> None:
-    """Remove a group's Zarr nodes, and leave alone whatever else a user has put there."""
-    for entry in group.iterdir():
-        is_node = (entry / "zarr.json").is_file() or entry.name in ("replicates", "contrasts")
-        if is_node and entry.name not in keep:
-            shutil.rmtree(entry)
+def remove_nodes(group: Path, names: Iterable[str]) -> None:
+    """Remove these Zarr arrays or groups, and leave alone whatever else a user has put there."""
+    for name in names:
+        if (group / name).is_dir():
+            shutil.rmtree(group / name)

@@ -22,6 +22,7 @@ from ensemble.sweep.spec import SweepSpec
 Source = str | PathLike[str] | Mapping[str, Any]
 
 _RESERVED = ("scenario", "replicate", "statistic", "completed")
+_EXPORTED = ("variable", "value", "mean", "sd", "se", "n")  # columns of a tidy table
 _BATCH_SIZES = (1, 2, 4, 5, 10, 20, 25, 50, 100, 200, 250)
 _BATCH_BYTES = 2**28
 _FAR_TAIL = 1e-3
@@ -212,7 +213,7 @@ def _check_names(layout: Layout) -> None:
 
 def _with_free_names(scenario: Scenario, layout: Layout) -> Scenario:
     """A parameter called tfr becomes the coordinate swept_tfr, since tfr is a variable."""
-    taken = {*_RESERVED, *layout.variables, *layout.coordinates}
+    taken = {*_RESERVED, *_EXPORTED, *layout.variables, *layout.coordinates}
     parameters = {"swept_" * (name in taken) + name: v for name, v in scenario.parameters.items()}
     return scenario.model_copy(update={"parameters": parameters})
 
@@ -235,7 +236,7 @@ def _warn_of_incomplete_kin(layout: Layout, findings: Findings) -> None:
 
 def _batch_size(spec: SweepSpec, scenarios: int, layout: Layout) -> int:
     """Enough batches to share out, few enough files, and a batch that fits in memory."""
-    total = spec.replicates * scenarios
+    total = max([spec.replicates, *(own.max_replicates for own in spec.precision)]) * scenarios
     replicate_bytes = 4 * sum(int(np.prod(layout.shape(name))) for name in layout.variables)
     most = min(spec.replicates, total / 8, max(50, total / 2000), _BATCH_BYTES / replicate_bytes)
     return max((size for size in _BATCH_SIZES if size <= most), default=1)

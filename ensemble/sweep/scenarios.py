@@ -69,15 +69,18 @@ def expand(spec: SweepSpec, locate: Locate) -> Iterator[tuple[str, Scenario]]:
 
 
 def _merged(model: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A scenario's settings and scales add to the model's. Any other key replaces the model's."""
+    """A scenario's settings, founders and scales add to the model's. Other keys replace."""
     base = dict(model)
     if "sup" in changes:
         base = {key: value for key, value in base.items() if key not in (*_ONLY_FROM_RATES, "type")}
     elif "mortality" in changes and "fertility" in changes:
         base.pop("sup", None)
     merged = base | dict(changes)
-    if all(isinstance(table.get("settings"), dict) for table in (base, changes)):
-        merged["settings"] = base["settings"] | changes["settings"]
+    if isinstance(changes.get("founders"), dict) and isinstance(base.get("founders"), int | str):
+        base["founders"] = {"size": base["founders"]}
+    for key in ("settings", "founders"):
+        if all(isinstance(table.get(key), dict) for table in (base, changes)):
+            merged[key] = base[key] | changes[key]
     if "scale" in base and "scale" in changes:
         merged["scale"] = [*listed(base["scale"]), *listed(changes["scale"])]
     return merged
@@ -104,11 +107,25 @@ def _check_parameters(spec: SweepSpec, named: set[str], locate: Locate) -> None:
             if coordinate_name(name) in seen:
                 raise InputError(f"the parameter '{name}' is given twice. Keep one.", place)
             seen.add(coordinate_name(name))
+            path = ["settings", name] if name in SETTING_NAMES else name.split(".")
+            for scenario, changes in spec.scenarios.items():
+                if name not in named and _at(changes, path) not in (None, _at(spec.model, path)):
+                    raise InputError(
+                        f"the parameter '{name}' would override the scenario '{scenario}'. "
+                        'Write "$name" in the scenarios that are to take its values.',
+                        place,
+                    )
     for name in sorted(named - seen):
         raise InputError(
             f'"${name}" has no values. Add {name} to [grid], [sample.parameters] or [uncertainty].',
             locate(["model"]),
         )
+
+
+def _at(table: Any, path: list[str]) -> Any:
+    for key in path:
+        table = table.get(key) if isinstance(table, Mapping) else None
+    return table
 
 
 def _sample(sample: Sample, seed: int) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from engine.inputs import InputError, suggest
-from ensemble.store import Ledger, Store
+from ensemble.store import Ledger, Store, StoreError
 from ensemble.store.files import PARTIAL
 from ensemble.store.results import Results
 
@@ -28,9 +28,10 @@ def export(
         raise InputError(f"there is no variable '{name}'. {suggest(name, sweep.layout.variables)}")
     dataset = getattr(Results(store.path), group)[list(dict.fromkeys(variables))]
     if group == "replicates":
-        done = Ledger(store).completed(sweep)[
-            : dataset.sizes["scenario"], : dataset.sizes["replicate"]
-        ]
+        ledger = Ledger(store)
+        for _, fault in ledger.audit(thorough=False):
+            raise StoreError(f"in {store.label}, {fault}. Run its sweep again, which mends it.")
+        done = ledger.completed(sweep)[: dataset.sizes["scenario"], : dataset.sizes["replicate"]]
         dataset = dataset.assign_coords(completed=(("scenario", "replicate"), done))
     if scenarios:
         dataset = dataset.isel(scenario=[sweep.position(name) for name in scenarios])

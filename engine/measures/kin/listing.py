@@ -22,8 +22,8 @@ UNCLESAUNTS, FIRSTCOUSINS, GUNCLESAUNTS = map(int, list(Relation)[10:13])
 SPOUSE, PARTNER_OR_CHILD, PARENTSINLAW, SIBLINGSINLAW = map(int, list(Relation)[13:])
 
 Range = tuple[int, int]
-# Parts of a line that may not be listed: nobody is their own kin, nor a parent an uncle or aunt.
-_SELF, _PARENTS, _GRANDPARENTS, _NOBODY = (0, 1), (1, 3), (3, LINE), (0, 0)
+# Parts of a line that may not be listed: nobody is their own kin, nor an ancestor an uncle or aunt.
+_NOBODY, _SELF, _TO_PARENTS, _TO_GRANDPARENTS = (0, 0), (0, 1), (0, 3), (0, LINE)
 
 
 @routine
@@ -43,8 +43,8 @@ def list_kin(network: Network, egos: NDArray[np.int64]) -> None:
     _list_siblings(network, FULL_SIBLINGS, siblings)
     _list_siblings(network, HALF_SIBLINGS, siblings)
     _down(network, NIBLINGS, siblings, _SELF)
-    _down(network, FIRSTCOUSINS, _down(network, UNCLESAUNTS, grandparents, _PARENTS), _SELF)
-    _down(network, GUNCLESAUNTS, great_grandparents, _GRANDPARENTS)
+    _down(network, FIRSTCOUSINS, _down(network, UNCLESAUNTS, grandparents, _TO_PARENTS), _SELF)
+    _down(network, GUNCLESAUNTS, great_grandparents, _TO_GRANDPARENTS)
     if network.cursor.needed >> SPOUSE:
         _list_by_union(network, len(egos), children)
 

@@ -21,6 +21,7 @@ from ensemble.cluster.workforce import ClusterError, Workforce
 from ensemble.store import Store
 
 _SQUEUE_INTERVAL = 5  # seconds; sites frown on more
+_REFUSED = "0"  # no job has this id, so it is dropped and asked for again
 _FALSE_STARTS = 10  # worker jobs in a row that end without connecting
 
 
@@ -48,10 +49,12 @@ def _adaptive(store: Store, profile: Profile, network: dict[str, str]) -> Iterat
 
         async def _submit_job(self, _: str) -> str:
             try:
-                return await asyncio.to_thread(commands.submit, script, store.records / "logs")
+                job = await asyncio.to_thread(commands.submit, script, store.records / "logs")
             except SlurmError as error:
                 refusals.append(error)
-                return "0"  # no job has this id, so it is dropped and asked for again
+                return _REFUSED
+            refusals.clear()
+            return job
 
     cancel_workers(store)  # of a coordinator that died
     with quiet_dask(), fresh_credentials(store.records / "credentials") as security:
@@ -105,7 +108,9 @@ class _Adaptive(Hosted):
         except SlurmError:
             return  # the controller may be restarting
         for job in submitted.keys() - queued:
-            self._note_ending(job, bool(workers))
+            # A refusal while other jobs are queued is the site's limit on jobs, and no fault.
+            if job != _REFUSED or not submitted.keys() & queued:
+                self._note_ending(job, bool(workers))
         per_job = self._profile.workers_per_job
         wanted = min(math.ceil(tasks_left / per_job), max(self._profile.workers // per_job, 1))
         busy = {job for job, is_busy in workers if is_busy}

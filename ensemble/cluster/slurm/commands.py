@@ -12,6 +12,10 @@ from typing import NamedTuple
 from engine.inputs import KinsembleError
 
 _TIMEOUT = 60  # seconds; a busy controller is slow
+_DROPPED = ("SLURM_", "SQUEUE_", "SCANCEL_")
+_KEPT = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT")
+# sbatch's variables that are not named after their options.
+_VARIABLES = {"time": "SBATCH_TIMELIMIT", "mem": "SBATCH_MEM_PER_NODE"}
 ROLES = ("coordinator", "worker")
 
 
@@ -45,10 +49,7 @@ def own_job() -> str | None:
 
 def submit(script: str, folder: Path, *options: str) -> str:
     """The job runs in `folder`, so that the folder's name need not stand in a directive."""
-    # A submitting job's own allocation must not leak into the new job's srun.
-    kept = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT")
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("SLURM_") or k in kept}
-    answer = _call("sbatch", "--parsable", *options, stdin=script, cwd=folder, env=environment)
+    answer = _call("sbatch", "--parsable", *options, stdin=script, cwd=folder)
     return answer.strip().split(";")[0]
 
 
@@ -66,6 +67,7 @@ def jobs_of(store_id: str) -> list[Job]:
     listing = _call(
         "squeue",
         "--noheader",
+        "--all",  # hidden partitions too
         f"--user={getpass.getuser()}",
         f"--name={names}",
         "--format=%i|%j|%T|%M|%R",
@@ -118,9 +120,22 @@ def parse_time(text: str) -> int:
     )
 
 
-def _call(
-    *command: str, stdin: str = "", cwd: Path | None = None, env: dict[str, str] | None = None
-) -> str:
+def _environment(script: str) -> dict[str, str]:
+    """Without the variables that would override the script, or hide jobs from a listing.
+
+    A submitting job's own allocation must not leak into the new job's srun either.
+    """
+    options = re.findall(r"^#SBATCH --([\w-]+)", script, re.MULTILINE)
+    overriding = {_VARIABLES.get(o, f"SBATCH_{o.upper().replace('-', '_')}") for o in options}
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name in _KEPT or not (name.startswith(_DROPPED) or name in overriding)
+    }
+
+
+def _call(*command: str, stdin: str = "", cwd: Path | None = None) -> str:
+    env = _environment(stdin)
     try:
         done = subprocess.run(
             command, input=stdin, capture_output=True, text=True, timeout=_TIMEOUT, cwd=cwd, env=env

@@ -5,9 +5,10 @@ import pytest
 
 from engine import Simulation, read_study
 from engine.measures import ByYear, Choice
+from engine.measures.family import status_spells
 from engine.model import implied_rates
 from tests.support.places import CONFORMANCE
-from tests.support.studies import block, near_mean, people, write
+from tests.support.studies import block, near_mean, people, simulate, write
 
 EVERY_AGE = [
     row
@@ -66,3 +67,13 @@ def test_figures_that_founders_bias_are_marked_and_the_others_are_sound():
     assert is_low.sum() > 20
     assert not (is_low & ~marked).any()
     assert not marked[-1].any()
+
+
+def test_founder_widows_are_widows_until_they_remarry(tmp_path):
+    rows = people(500, female=True, age=40, status=3) + people(500, female=False, age=42)
+    genealogy = simulate(
+        tmp_path, "marriage_queues 1\n" + block("marriage 1 F widowed", 0.02), rows
+    )
+    spells = status_spells(genealogy)
+    assert len(genealogy.unions.id) > 400
+    assert set(spells.state[genealogy.people.female[spells.person]]) == {3, 4}

@@ -83,3 +83,24 @@ def test_the_usa_study_delivers_hfd_fertility_and_hmd_life_expectancy(shared_dat
     hmd = [recent(name, -1)[:, 0].mean() for name in ("fltper_1x1.txt", "mltper_1x1.txt")]
     assert found["e0"] == pytest.approx(hmd, abs=0.1)
     assert realised(study, 30)["tfr"] / hfd.sum() == pytest.approx(0.971, abs=0.008)
+
+
+def by_parity(status, rates=(0.006, 0.0061, 0.006)):
+    return "".join(block(f"birth 1 F {status} {n}", rate, 15, 45) for n, rate in enumerate(rates))
+
+
+def test_rates_by_parity_may_follow_rates_for_all_parities(tmp_path):
+    burn_in = block("birth 1 F single 0", 0.006, 15, 45)
+    body = f"proportion_male 1\n{burn_in}run\nduration 12\n{by_parity('single')}"
+    genealogy = Simulation(exact(cohort(tmp_path, body, months=240))).run(1)
+    last_year = genealogy.people.birth >= genealogy.end - 12
+    assert near_mean(np.bincount(genealogy.people.mother[last_year], minlength=40_000), 12 * 0.006)
+
+
+def test_rates_by_parity_need_each_cohorts_whole_history(tmp_path):
+    marrying = cohort(tmp_path, block("marriage 1 F single", 0.01, 18) + by_parity("married"))
+    with pytest.raises(InputError, match="differ between statuses"):
+        Simulation(exact(marrying))
+    study = cohort(tmp_path, by_parity("single"), months=120)
+    with pytest.raises(InputError, match="already have children"):
+        Simulation(exact(replace(study, founders=Simulation(study).run(1))))

@@ -67,3 +67,19 @@ def test_extra_columns_are_kept_and_children_start_at_zero(tmp_path):
 def test_a_hooks_mistakes_are_named(tmp_path, hook, message):
     with pytest.raises(KinsembleError, match=message):
         hooked(tmp_path, RATES["mortality"], hook)
+
+
+def test_a_multiplier_of_zero_stops_even_a_certain_move(tmp_path):
+    def hook(pause):
+        pause.transition[:] = 0
+
+    assert not len(hooked(tmp_path, block("transit 1 F single 2", 1), hook).moves.person)
+
+
+@pytest.mark.parametrize(
+    ("event", "options"),
+    [("cohab_prob", {}), ("death", {"group": 7}), ("death", {"ages": (50, 20)})],
+)
+def test_a_scale_that_could_do_nothing_is_refused(tmp_path, event, options):
+    with pytest.raises(KinsembleError, match=r"not a hazard|no group 7|youngest first"):
+        hooked(tmp_path, RATES["mortality"], lambda pause: pause.scale(event, 2, **options))

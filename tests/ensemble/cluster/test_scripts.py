@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import InputError
-from ensemble.cluster.slurm import scripts
+from ensemble.cluster.slurm import commands, scripts
 from ensemble.cluster.slurm.profile import Profile, load_profile
 from ensemble.store import Store
 from tests.support.places import ROOT
@@ -87,3 +87,14 @@ def test_a_dry_run_prints_the_users_profile_and_the_cost_and_writes_nothing(tmp_
         if part not in printed
     ] == []
     assert not (tmp_path / "s").exists()
+
+
+def test_the_environment_does_not_override_the_profile(tmp_path, monkeypatch):
+    sbatch = tmp_path / "sbatch"
+    sbatch.write_text('#!/bin/sh\necho "$SBATCH_ACCOUNT,$SBATCH_TIMELIMIT,$SBATCH_QOS"')
+    sbatch.chmod(0o755)
+    for name in ("ACCOUNT", "TIMELIMIT", "QOS"):
+        monkeypatch.setenv(f"SBATCH_{name}", "exported")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    script = scripts.worker_script(Store(tmp_path / "s"), Profile(account="mine"))
+    assert commands.submit(script, tmp_path) == ",,exported"

@@ -9,6 +9,8 @@ import xarray as xr
 
 import ensemble
 from engine import InputError, KinsembleError
+from ensemble.cluster.workforce import Workforce
+from ensemble.running import coordinator
 from ensemble.store import Ledger, Store, progress
 from tests.support.places import CONFORMANCE
 from tests.support.studies import block, people, write
@@ -272,3 +274,28 @@ def test_execute_runs_once_while_a_sweep_is_read(tmp_path):
     kinsemble("run", sweep, "-o", tmp_path / "s", "--execute", "run")
     assert not ensemble.regenerate(tmp_path / "s", 3).genealogy.alive.all()
     assert (tmp_path / "count").read_text() == "x\n"
+
+
+def test_a_later_run_keeps_a_users_own_group_and_takes_a_new_title(tmp_path, run):
+    store = tmp_path / "s"
+    run(write_sweep(tmp_path, SMALL), store)
+    mine = xr.Dataset({"answer": ("x", [1.5, 2.5])})
+    mine.to_zarr(store, group="mine", consolidated=False)
+    run(write_sweep(tmp_path, 'title = "Renamed"' + SMALL), store)
+    assert xr.open_zarr(store).title == "Renamed"
+    xr.testing.assert_equal(xr.open_zarr(store, group="mine", consolidated=False), mine)
+
+
+def test_a_worker_with_other_code_does_not_write(tmp_path, run, monkeypatch):
+    monkeypatch.setattr(coordinator, "software", lambda: {"source": "other"})
+    with pytest.raises(KinsembleError, match="a worker has another kinsemble"):
+        run(write_sweep(tmp_path, SMALL), tmp_path / "s")
+    assert not Ledger(Store(tmp_path / "s")).receipts
+
+
+def test_a_tasks_own_timeout_is_not_waited_out(client):
+    def write(_):
+        raise TimeoutError("the disk did not answer")
+
+    with pytest.raises(TimeoutError, match="the disk"):
+        list(Workforce(client).map(write, [0], lambda: 1))

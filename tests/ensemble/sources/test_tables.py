@@ -200,6 +200,17 @@ DEATHS = "Year,Age,Female,Male\n" + "".join(
         (LONG.replace("25-29", "25-27"), {}, "no row for age 28"),
         (LONG + "2000,15-19,0.5\n", {}, "line 16: age 15 in 2000 is already on line 2"),
         (LONG.replace("Age", "Alter"), {}, "no header row"),
+        (
+            "Year,Under 20,20-29,30-39,40-49\n2000,0.02,0.1,0.08,0.01",
+            {},
+            "'Under 20' is not an age",
+        ),
+        (LONG, {"event": "divorce"}, "line 1: divorce rates go by years since the marriage"),
+        (
+            "Age;Deaths per 100,000\n0-39;100\n40-84;900\n85+;13,450",
+            {"event": "death"},
+            "line 4: the comma in 13,450 may mark thousands",
+        ),
         (UN, {}, "several locations"),
         (UN, {"location": "Afganistan"}, "Did you mean 'Afghanistan'"),
         (LONG, {"column": "asf"}, "Did you mean 'ASFR'"),
@@ -223,3 +234,12 @@ def test_a_mangled_table_gives_rates_or_a_clear_error(tmp_path, position, droppe
         ).all()
     except InputError as error:
         assert "t.csv" in str(error)  # noqa: PT017 - either outcome is right
+
+
+def test_a_life_tables_column_outranks_its_title_and_follows_the_unit(tmp_path):
+    rows = "".join(f"{age},0.02,{-np.expm1(-0.1)}\n" for age in range(0, 85, 5))
+    table = f"Survivors per 100000 born\nAge,mx,qx\n{rows}85+,0.02,1"
+    for keys in ({}, {"unit": "rate"}, {"unit": "probability"}):
+        np.testing.assert_allclose(rates(tmp_path, table, "death", **keys), 0.02)
+    with pytest.raises(InputError, match="contradicts the column mx"):
+        rates(tmp_path, table, "death", column="mx", unit="probability")

@@ -180,3 +180,28 @@ def test_any_values_make_a_sweep_or_an_input_error(changes, tables):
         assert load_sweep({"model": model | changes, **tables}).sweep.scenarios
     except InputError as error:
         assert error.problems  # noqa: PT017 - either outcome is right
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            SMALL.replace("mortality.e0 = 60", "mortality = { e0_female = 62, e0_male = 58 }")
+            + '[grid]\n"mortality.e0" = [50, 80]',
+            "'e0' has no effect",
+        ),
+        (
+            SMALL + "[scenarios.low]\nfertility = { tfr = 1.2, mean_age = 28 }\n"
+            '[grid]\n"fertility.tfr" = [2, 3]',
+            "would override the scenario 'low'",
+        ),
+    ],
+)
+def test_a_value_that_would_be_ignored_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text)
+
+
+def test_a_scenario_keeps_the_number_of_founders(tmp_path):
+    loaded = load(tmp_path, SMALL + "[scenarios.young]\nfounders.ages = [0, 30]")
+    assert loaded.sweep.scenarios[0].model["founders"] == {"size": 400, "ages": [0, 30]}
