@@ -12,6 +12,9 @@ from engine.inputs import InputError, InputFile, Place, Problem, suggest
 KeyPath = Sequence[str | int]
 Locate = Callable[[KeyPath], Place | None]
 
+# TOML gives a line that is added at the end of a file to the last table.
+_TOP_KEYS = ("title", "seed", "replicates", "batch_size")
+
 
 class Section(BaseModel):
     """Strict, so that `true` is never taken for 1 nor "0,9" for a number."""
@@ -89,6 +92,8 @@ def _problems(section: type[Section], error: ValidationError, locate: Locate) ->
         name = ".".join(key for key in path if isinstance(key, str))
         if fault["type"] == "extra_forbidden":
             cure = suggest(str(path[-1]), _keys_at(section, path[:-1]))
+            if path[-1] in _TOP_KEYS:
+                cure = "In a sweep, it goes above the first [table]."
             message = f"'{path[-1]}' is not a key here. {cure}"
         elif fault["type"] == "missing":
             message = f"'{name}' is missing. Add it."

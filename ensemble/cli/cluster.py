@@ -125,7 +125,10 @@ def status(
     if found.message:
         say(found.message)
     if found.coordinator:
-        say(f"The coordinator is {found.coordinator}, with {found.workers} workers.")
+        say(
+            f"The coordinator is {found.coordinator}, with {found.workers} "
+            f"worker{'s' * (found.workers != 1)}."
+        )
     if found.seconds_left is not None:
         say(
             f"{found.throughput:.3g} replicates a second, and about {duration(found.seconds_left)} "
@@ -157,6 +160,8 @@ def cancel(store: StoreArgument) -> None:
 
     stopped = upkeep.cancel(Store(store))
     say("\n".join(f"Stopped {name}." for name in stopped) or "Nothing is running for this store.")
+    if stopped:
+        say(f"To read what is done, run {command_line('summarise', store)}")
 
 
 def verify(store: StoreArgument) -> None:

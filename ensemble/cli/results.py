@@ -63,11 +63,14 @@ def export(
     ],
     group: Annotated[Group, typer.Option(help="Which part of the store.")] = Group.SUMMARY,
     scenarios: Scenarios = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write variables as tidy CSV or as NetCDF."""
     from ensemble.store import Store
     from ensemble.views import export as exporting
 
+    if output.exists() and not overwrite:
+        raise InputError(f"{output} exists. Choose another name, or pass --overwrite.")
     names = [name.strip() for given in variables for name in given.split(",")]
     exporting.export(Store(store), output, group.value, names, scenarios or ())
     say(f"Wrote {output}")

@@ -36,7 +36,16 @@ def describe_study(study: Study, final_year: int) -> list[Listing]:
             )
         ],
     )
-    return [overview, _segments(study, final_year), _fallbacks(study)]
+    births = Listing(
+        "Births",
+        ("exact_fertility", "meaning"),
+        [
+            ("true", "The input rates are delivered.")
+            if study.exact_fertility
+            else ("false", "As in SOCSIM, whose birth interval costs a few percent of the input.")
+        ],
+    )
+    return [overview, _segments(study, final_year), births, _fallbacks(study)]
 
 
 def _segments(study: Study, final_year: int) -> Listing:

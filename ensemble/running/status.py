@@ -124,7 +124,8 @@ def _state(
             progress and progress.slurm_job == job.id and progress.state in ("finished", "failed")
         )
         if not is_wrapping_up:
-            return "queued", f"SLURM job {job.id} is {job.state.lower()}: {job.reason}."
+            doing = "starting up" if job.state == "RUNNING" else job.state.lower()
+            return "queued", f"SLURM job {job.id} is {doing}: {job.reason}."
     if progress is None or progress.state == "queued":
         if jobs is None and progress:
             return "queued", progress.message

@@ -126,6 +126,8 @@ def trend(
 
 
 def against_input(view: View, name: str, scenarios: Sequence[int], at: Mapping[str, Any]) -> Chart:
+    if f"input_{name}" not in view.layout.variables:
+        raise InputError(f"this store has no input for {name}. Use trend.")
     chart, style = trend(view, name, scenarios, at), Style("input", "#000000", "dotted")
     series = [
         Series(own.style, _band(own.columns["at"], view.statistics(name, s, at), _CONFIDENCE_ENDS))

@@ -19,6 +19,7 @@ def load(folder, text):
     ("text", "line", "message"),
     [
         (SMALL.replace("replicates", "replicats"), 2, "Did you mean 'replicates'"),
+        (SMALL + "seed = 5", LAST + 1, "above the first"),
         (SMALL.replace("= 6\n", "= true\n"), 2, "valid integer"),
         (SMALL.replace("mean_age", "mean_ag"), 7, "Did you mean 'mean_age'"),
         (SMALL.replace("2.8", "2,8"), 7, "not valid TOML"),

@@ -83,3 +83,12 @@ def test_notebook_figures_draw_the_stored_numbers(results):
         assert json_item(figure)["doc"]["roots"]
     with pytest.raises(InputError, match="all but one of e0's dimensions"):
         figures.trend(results, "e0")
+
+
+def test_an_existing_file_is_replaced_only_on_request(results, tmp_path):
+    (tmp_path / "rates.csv").write_text("mine")
+    command = ("export", results.path, "-o", tmp_path / "rates.csv", "-v", "tfr")
+    assert "--overwrite" in kinsemble(*command, code=2)
+    assert (tmp_path / "rates.csv").read_text() == "mine"
+    kinsemble(*command, "--overwrite")
+    assert (tmp_path / "rates.csv").read_text().startswith("variable")
