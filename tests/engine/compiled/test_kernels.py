@@ -21,7 +21,8 @@ def test_an_unwritable_cache_only_costs_a_compilation(tmp_path):
     (tmp_path / "file").touch()
     program = (
         "import sys, ensemble; from engine.compiled.jit import cache_folder; "
-        "print(cache_folder(), len(ensemble.read_population(sys.argv[1], 2020).kin(5)) > 0)"
+        "run = ensemble.read_population(sys.argv[1], 2020); "
+        "print(cache_folder(), len(run.kin(run.genealogy.people.id[-1])) > 0)"
     )
     done = subprocess.run(
         [sys.executable, "-c", program, CONFORMANCE / "genealogy"],
