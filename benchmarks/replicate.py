@@ -2,7 +2,6 @@
 
 import os
 import re
-import resource
 import statistics
 import subprocess
 import sys
@@ -74,7 +73,8 @@ def weigh(sup: str, times: str) -> None:
     before = psutil.Process().memory_info().rss
     simulation = Simulation(multiplied(read_study(sup), int(times)))
     elapsed = seconds(simulation.run, 1)[0]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    # Not getrusage, whose peak a new process inherits from its parent.
+    peak = 1024 * int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1])
     print(elapsed, peak / 1e6, (peak - before) / 1e6)
 
 
