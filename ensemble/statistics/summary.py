@@ -2,7 +2,9 @@
 
 import json
 import math
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +40,7 @@ from ensemble.sweep import Sweep
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 TILE_VALUES = 2**25  # replicates times cells that one task holds: 128 MiB
+_MOST_REREADS = 4  # of a chunk; beyond that, spilling it to the local disk is cheaper
 _PART_VALUES = 2**23  # small variables share a task until it has so many
 _LEAST_REPLICATES = 64  # opening and writing cost about as much as so many replicates
 
@@ -53,11 +56,11 @@ class Part(NamedTuple):
 
 
 def summary_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
-    """As many whole chunks of the replicates as fit in memory, or else a part of one."""
+    """As many whole chunks of the replicates as fit in memory, or else one or a part of one."""
     shape, chunk = sweep.layout.shape(name), chunk_tile(sweep, name)
     cells = max(TILE_VALUES // sweep.replicates, 1)
     if cells < math.prod(chunk):
-        return tile_shape(chunk, cells)
+        return tile_shape(chunk, cells) if math.prod(chunk) <= _MOST_REREADS * cells else chunk
     grid = tuple(math.ceil(length / step) for length, step in zip(shape, chunk, strict=True))
     chunks = tile_shape(grid, cells // math.prod(chunk))
     return tuple(
@@ -66,13 +69,13 @@ def summary_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
 
 
 def completed_values(
-    store: Store, name: str, scenario: int, completed: NDArray[np.bool_], tile: Tile
+    store: Store, name: str, scenario: int, completed: NDArray[np.bool_], tile: Tile, first: int = 0
 ) -> NDArray[np.float32]:
-    """By replicate, NaN for those not done, whose shards may be stale or damaged."""
+    """By replicate from `first`, NaN for those not done, whose shards may be stale or damaged."""
     edges = np.flatnonzero(np.diff(completed, prepend=False, append=False)).reshape(-1, 2)
     parts = [
-        read_replicates(store, name, scenario, slice(*run), tile)
-        for run in edges.tolist() or [[0, 0]]
+        read_replicates(store, name, scenario, slice(first + start, first + stop), tile)
+        for start, stop in edges.tolist() or [[0, 0]]
     ]
     if completed.all():
         return parts[0]
@@ -81,16 +84,46 @@ def completed_values(
     return values
 
 
+def _columns(
+    part: Part, name: str, tile: Tile, *, of_baseline: bool
+) -> Iterator[NDArray[np.float32]]:
+    """The tile by (replicate, cell), in pieces that fit in memory. Each chunk is read once."""
+    scenario, completed = (
+        (0, part.completed[0]) if of_baseline else (part.scenario, part.completed[1])
+    )
+    count, cells = len(completed), math.prod(side.stop - side.start for side in tile)
+    width, height = max(TILE_VALUES // count, 1), max(TILE_VALUES // cells, 1)
+    if cells <= width:
+        yield completed_values(part.store, name, scenario, completed, tile).reshape(count, -1)
+        return
+    with ExitStack() as stack:
+        files = {at: stack.enter_context(tempfile.TemporaryFile()) for at in range(0, cells, width)}
+        for first in range(0, count, height):
+            done = completed[first : first + height]
+            block = completed_values(part.store, name, scenario, done, tile, first)
+            for at, file in files.items():
+                file.write(block.reshape(len(done), -1)[:, at : at + width].tobytes())
+        for file in files.values():
+            file.seek(0)
+            # A tile at the array's edge has fewer cells than it spans.
+            if (values := np.fromfile(file, np.float32)).size:
+                yield values.reshape(count, -1)
+
+
 def summarise_part(part: Part) -> None:
     for name, tile in part.tiles:
-        values = completed_values(part.store, name, part.scenario, part.completed[1], tile)
-        summary = describe(values)
-        if part.scenario:
-            values -= completed_values(part.store, name, 0, part.completed[0], tile)
-        contrast = describe(values) if part.scenario else _no_difference(summary)
-        for folder, statistics in ((part.target, summary), (part.target / CONTRASTS, contrast)):
+        summaries, contrasts = [], []
+        baseline = _columns(part, name, tile, of_baseline=True)
+        for values in _columns(part, name, tile, of_baseline=False):
+            summaries.append(describe(values))
+            if part.scenario:
+                values -= next(baseline)
+            contrasts.append(describe(values) if part.scenario else _no_difference(summaries[-1]))
+        for folder, statistics in ((part.target, summaries), (part.target / CONTRASTS, contrasts)):
             array: Any = zarr.open_array(folder / name, mode="r+", zarr_format=3)
-            array[part.scenario, :, *tile] = statistics
+            sides = zip(tile, array.shape[2:], strict=True)
+            shape = [min(side.stop, length) - side.start for side, length in sides]
+            array[part.scenario, :, *tile] = np.hstack(statistics).reshape(-1, *shape)
 
 
 def _no_difference(summary: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -77,7 +77,8 @@ def test_pairing_cuts_the_variance_of_a_difference_to_under_a_quarter(shared_dat
     assert (fewer - baseline)[:, -1].var() <= (fewer[:, -1].var() + baseline[:, -1].var()) / 4
 
 
-@pytest.mark.parametrize("tile_values", [2**25, 10_000])
+# Tiles of several chunks, of part of one, and of one that is spilled to disk.
+@pytest.mark.parametrize("tile_values", [2**25, 10_000, 2_500])
 def test_the_summary_and_the_contrasts_are_those_of_the_replicates(
     tmp_path, client, monkeypatch, tile_values
 ):
