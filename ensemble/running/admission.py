@@ -11,6 +11,7 @@ from engine.inputs import Inputs
 from ensemble.cluster.slurm import commands
 from ensemble.models import Context, Outcome
 from ensemble.models.functions import cause_of
+from ensemble.running.status import has_slurm_jobs
 from ensemble.store import Ledger, Store, StoreError
 from ensemble.store.arrays import read_replicates
 from ensemble.store.folder import software
@@ -25,7 +26,7 @@ def claim(store: Store) -> AbstractContextManager[None]:
     """The store's lock, unless a SLURM job that will want it is waiting or running."""
     holder = Progress.read(store)
     ended_job = holder.slurm_job if holder and holder.slurm_job == commands.own_job() else None
-    if (store.records / "job.json").exists() and commands.is_available():
+    if has_slurm_jobs(store):
         with suppress(commands.SlurmError):
             jobs = [job for job in commands.jobs_of(store.id) if job.role == "coordinator"]
             for job in (job for job in jobs if job.id != commands.own_job() and not job.is_ending):
@@ -33,7 +34,7 @@ def claim(store: Store) -> AbstractContextManager[None]:
                     f"{store.label} belongs to SLURM job {job.id}, which is {job.state.lower()}. "
                     f"Wait for it, or stop it with `kinsemble cancel {store.label}`."
                 )
-            submitted = json.loads((store.records / "job.json").read_bytes())["id"]
+            submitted = json.loads(store.job_record.read_bytes())["id"]
             if submitted not in (job.id for job in jobs):
                 ended_job = submitted
     return locked(store, ended_job=ended_job)
@@ -55,7 +56,7 @@ def admit(store: Store, loaded: Loaded, *, overwrite: bool) -> Sweep:
         check_engine(store, stored, Context(Inputs(frozen=loaded.inputs), stored.execute))
         sweep = _extended(stored, sweep, is_begun=bool(Ledger(store).receipts))
         if sweep.model_dump() != stored.model_dump():  # the summary repeats the title, too
-            (store.records / "summary.json").unlink(missing_ok=True)
+            store.summary_receipt.unlink(missing_ok=True)
     store.write_inputs(loaded.inputs)
     store.write_sweep(sweep)
     return sweep

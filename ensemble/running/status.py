@@ -52,9 +52,14 @@ class Status:
     failures: list[FailedReplicate]  # the first MOST_FAILURES
 
 
+def has_slurm_jobs(store: Store) -> bool:
+    """Whether the sweep was ever submitted, and SLURM can be asked from here."""
+    return store.job_record.exists() and commands.is_available()
+
+
 def slurm_jobs(store: Store) -> list[commands.Job] | None:
     """None if the sweep was never submitted, or SLURM cannot be asked from here."""
-    if not (store.records / "job.json").exists() or not commands.is_available():
+    if not has_slurm_jobs(store):
         return None
     try:
         return commands.jobs_of(store.id)

@@ -55,7 +55,7 @@ def coordinate(store: Store, watch: Callable[[Tally], None]) -> Tally | None:
     """Run the store's sweep from its frozen inputs. None means that the job was requeued."""
     from ensemble.cluster.slurm.clusters import slurm_cluster  # dask-jobqueue is slow to import
 
-    record = json.loads((store.records / "job.json").read_bytes())
+    record = json.loads(store.job_record.read_bytes())
     profile, job = Profile.model_validate(record["profile"]), commands.own_job()
     seconds = commands.seconds_to_stop()
     deadline = time.monotonic() + seconds if seconds else float("inf")
@@ -111,4 +111,4 @@ def _is_preempted(job: str) -> bool:
 
 
 def _write_job(store: Store, record: dict[str, Any]) -> None:
-    write_whole(store.records / "job.json", json.dumps(record).encode())
+    write_whole(store.job_record, json.dumps(record).encode())

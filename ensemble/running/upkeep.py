@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from ensemble.cluster.slurm import commands
 from ensemble.running.admission import claim
+from ensemble.running.status import has_slurm_jobs
 from ensemble.statistics.summary import summary_faults
 from ensemble.store import Ledger, Store, StoreError
 from ensemble.store.arrays import mark_completed
@@ -16,7 +17,7 @@ _PATIENCE = 30  # seconds
 def cancel(store: Store) -> list[str]:
     """Stop this store's coordinator and jobs, wait for them, and say what was stopped."""
     store.manifest()
-    stopped, is_submitted = [], (store.records / "job.json").exists() and commands.is_available()
+    stopped, is_submitted = [], has_slurm_jobs(store)
     if (progress := Progress.read(store)) and progress.is_alive():
         ask_to_cancel(store, progress)
         stopped.append(str(progress))
@@ -52,5 +53,5 @@ def verify(store: Store) -> tuple[list[str], int]:
             if ledger.withdraw_damaged(thorough=True):
                 with suppress(OSError, ValueError):  # its metadata may be what is damaged
                     mark_completed(store, ledger.completed(sweep))
-            (store.records / "summary.json").unlink(missing_ok=True)
+            store.summary_receipt.unlink(missing_ok=True)
     return faults + summary, batches

@@ -139,7 +139,7 @@ def write_summary(
     """Summarise what the ledger has, into the store itself or into a new folder."""
     completed, folder = ledger.completed(sweep), target or store.path
     if target is None:
-        (store.records / "summary.json").unlink(missing_ok=True)
+        store.summary_receipt.unlink(missing_ok=True)
     # Readers see no summary, rather than a mixed one, until the last step.
     write_empty_root(folder, sweep)
     files = _summary_files(sweep)
@@ -158,7 +158,7 @@ def write_summary(
             str(path.relative_to(folder)): seal_of(path) for path in _published_files(store, sweep)
         }
         receipt = {"ledger": ledger.position, "size": completed.shape, "seals": seals}
-        write_whole(store.records / "summary.json", json.dumps(receipt).encode())
+        write_whole(store.summary_receipt, json.dumps(receipt).encode())
 
 
 def _summary_files(sweep: Sweep) -> dict[str, bytes]:
@@ -204,7 +204,7 @@ def _published_files(store: Store, sweep: Sweep) -> Iterator[Path]:
 
 def _current_seals(store: Store, sweep: Sweep, ledger: Ledger) -> dict[str, Seal] | None:
     try:
-        receipt = json.loads((store.records / "summary.json").read_bytes())
+        receipt = json.loads(store.summary_receipt.read_bytes())
     except (FileNotFoundError, ValueError):
         return None
     if (receipt["ledger"], receipt["size"]) != (

@@ -127,7 +127,7 @@ def prepare_replicates(store: Store, sweep: Sweep) -> None:
 
     shutil.rmtree(folder / "completed", ignore_errors=True)
     write_files(folder, group_files(labels, fill, {}))
-    if not (store.records / "summary.json").exists():
+    if not store.summary_receipt.exists():
         write_empty_root(store.path, sweep)
     with suppress(ValueError):  # a damaged summary is written anew at the end
         consolidate(store.path)

@@ -53,6 +53,8 @@ class Store:
         self.path, self.label = local_path(path), fspath(path)
         self.records = self.path / "run"
         self._manifest = self.records / "sweep.json"
+        self.job_record = self.records / "job.json"
+        self.summary_receipt = self.records / "summary.json"
 
     @property
     def exists(self) -> bool:
@@ -129,8 +131,8 @@ class Store:
 
     def clear(self) -> None:
         """Remove the results. The manifest goes last, so a crash leaves a store we still own."""
-        for name in ("ledger.jsonl", "summary.json", "job.json"):
-            (self.records / name).unlink(missing_ok=True)
+        for record in (self.records / "ledger.jsonl", self.summary_receipt, self.job_record):
+            record.unlink(missing_ok=True)
         (self.path / "zarr.json").unlink(missing_ok=True)
         nodes = [metadata.parent.name for metadata in self.path.glob("*/zarr.json")]
         remove_nodes(self.path, ["replicates", "contrasts", *nodes])
