@@ -42,6 +42,15 @@ def prefetch(place: Any) -> None:
     """Start loading a record, or the start of an array, that is needed soon."""
 
 
+def _emit_prefetch_at(builder: Any, array: Any, index: Any) -> None:
+    _emit_prefetch(builder, builder.gep(builder.extract_value(array, _ARRAY_DATA), [index]))
+
+
+@instructions(types.none, _emit_prefetch_at)
+def prefetch_at(array: Any, index: int) -> None:
+    """Start loading an element of a contiguous array. The index may lie outside it."""
+
+
 def _emit_copy(builder: Any, target: Any, source: Any) -> None:
     cgutils.raw_memcpy(builder, target, source, cgutils.intp_t(target.type.pointee.count), 1)
 

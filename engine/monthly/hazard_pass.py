@@ -12,6 +12,8 @@ from engine.monthly.timetable import BIRTH, PERIOD, RISKS, WIDTH
 from engine.monthly.world import BLOCK, World
 from engine.population import NOBODY
 
+_AHEAD = 16  # people whose records are on their way
+
 
 @routine
 def charge_period(world: World) -> None:
@@ -71,8 +73,7 @@ def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
             block[offset] = charge[cursors[offset] + now]
         overdrawn = _subtract_and_mark(budget[start:], block, size)
         while overdrawn:
-            overdrawn_rows[found] = who = start + lowest_bit(overdrawn)
-            prefetch(world.people[who])
+            overdrawn_rows[found] = start + lowest_bit(overdrawn)
             found += 1
             overdrawn &= overdrawn - np.uint64(1)
     return found
@@ -93,10 +94,12 @@ def _subtract_and_mark(
 
 @inlined
 def _enter_overdrawn(world: World, risk: int, count: int) -> None:
+    for position in range(min(_AHEAD, count)):
+        prefetch(world.people[world.rejected[position]])
     for position in range(count):
+        prefetch(world.people[world.rejected[min(position + _AHEAD, count - 1)]])
         who = world.rejected[position]
         person, month = world.people[who], month_due(world, who, risk)
         if month < person.due_month:
             person.due_month, person.due_risk = month, risk
             enter(world, who, month)
-            prefetch(world.people[max(person.partner, 0)])

@@ -5,16 +5,23 @@ import numpy as np
 from engine.compiled import inlined, kernel, routine
 from engine.compiled.columns import by_reference
 from engine.compiled.intrinsics import copy_record, lowest_bit
-from engine.monthly.calendar import END, clear_calendar, take_next
+from engine.monthly.calendar import END, clear_calendar, open_month, take_next
 from engine.monthly.events import change_group, die, give_birth
 from engine.monthly.hazard_pass import charge_period
+from engine.monthly.lookahead import fetch_coming, fetch_first_of_month
 from engine.monthly.market import ALL_GROUPS, plane_of, update_listing, withdraw
 from engine.monthly.risks import LEAST_MULTIPLIER, begin_risks, cursor_of, is_active
 from engine.monthly.timetable import BIRTH, DEATH, DIVORCE, MARRIAGE, PERIOD, RISKS
 from engine.monthly.unions import divorce, seek_marriage
-from engine.monthly.world import BRIDES, GROOMS, NEVER, World
+from engine.monthly.world import BRIDES, GROOMS, NEVER, PAGE, World
 
-ENTRIES_PER_EVENT = 4  # at most: the person, a partner, a child, and one to spare
+# At most a new page each for the person, a partner and a child, and one to spare.
+ENTRIES_PER_EVENT = 4 * PAGE
+
+
+@inlined
+def entries_for_pass(people: int) -> int:
+    return RISKS * people + PERIOD * PAGE
 
 
 @kernel
@@ -111,7 +118,7 @@ def _begin_period(world: World) -> bool:
     state = world.state
     while state.oldest < state.people and world.people[state.oldest].death != NEVER:
         state.oldest += 1
-    if len(world.entries) < RISKS * (state.people - state.oldest):
+    if len(world.entries) < entries_for_pass(state.people - state.oldest):
         return False
     state.period_start, state.period_end = state.now, min(state.now + PERIOD, world.rules.end)
     clear_calendar(world)
@@ -137,6 +144,10 @@ def _run_period(world: World) -> bool:
     while state.now < state.period_end:
         if not _has_room(world):
             return False
+        if state.open_month != state.now:
+            open_month(world)
+            fetch_first_of_month(world)
+        fetch_coming(world)
         who = take_next(world)
         if who == END:
             state.now, state.turn = state.now + 1, 0

@@ -19,7 +19,9 @@ from engine.monthly.timetable import (
     DIVORCE,
     MARRIAGE,
     MOVE_BY_DURATION,
+    PERIOD,
     RISKS,
+    STATUSES,
     WIDTH,
 )
 from engine.monthly.world import NEVER, World
@@ -37,11 +39,10 @@ def is_active(world: World, risk: int) -> bool:
 
 @inlined
 def row_of(world: World, person: Any, risk: int) -> int:
-    parity = min(person.parity, PARITIES - 1)
-    class_map = world.rules.class_map
-    return int(
-        world.class_rows[class_map, person.group, person.female, person.status, parity, risk]
-    )
+    # Indexed by hand, so that the strides are constants.
+    people = ((world.rules.first_class + person.group) * 2 + person.female) * STATUSES
+    people = (people + person.status) * PARITIES + min(person.parity, PARITIES - 1)
+    return int(world.class_rows[people * (RISKS + 1) + risk])
 
 
 @inlined
@@ -126,11 +127,12 @@ def month_due(world: World, who: int, risk: int) -> int:
     state = world.state
     place = world.rules.table + world.cursor[risk, who]
     limit = world.cumulative[place + state.period_end] + world.budget[risk, who]
-    month = state.now
-    # Counting, where a search would branch unpredictably.
-    for stop in range(state.now + 1, state.period_end):
-        month += world.cumulative[place + stop] < limit
-    return int(month)
+    # Counting a whole period's months takes a few vector instructions, where a search would
+    # branch unpredictably. Those past the period's end are never below the limit.
+    survived = 0
+    for month in range(PERIOD):
+        survived += world.cumulative[place + state.now + 1 + month] < limit
+    return int(state.now + survived)
 
 
 @routine

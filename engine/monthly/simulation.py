@@ -10,7 +10,7 @@ from engine.compiled import replicate_key
 from engine.inputs import SimulationError
 from engine.model import Segment, Study
 from engine.monthly.hooks import Hook, Interlude
-from engine.monthly.loop import ENTRIES_PER_EVENT, advance
+from engine.monthly.loop import ENTRIES_PER_EVENT, advance, entries_for_pass
 from engine.monthly.risks import LEAST_DEATH_MULTIPLIER, LEAST_MULTIPLIER
 from engine.monthly.roster import enrol, genealogy_of, roster_of
 from engine.monthly.timetable import (
@@ -89,7 +89,10 @@ class Simulation:
             )
         people = min(self._expected_people, self._max_people)
         capacity = Capacity(
-            people, len(roster.unions) + people // 2, len(roster.moves) + people, RISKS * people
+            people,
+            len(roster.unions) + people // 2,
+            len(roster.moves) + people,
+            entries_for_pass(people),
         )
         months = range(founders.end, founders.end + self._study.months)
         world = new_world(capacity, timetable, self._study.groups, months)
@@ -127,7 +130,7 @@ class Simulation:
             people,
             room_for(state.unions, world.unions),
             room_for(state.moves, world.moves),
-            max(room_for(state.entries, world.entries), RISKS * people),
+            max(room_for(state.entries, world.entries), entries_for_pass(people)),
         )
 
     def _pause(

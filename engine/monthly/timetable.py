@@ -40,6 +40,7 @@ RULES = np.dtype(
         ("table", int),  # where its rows start in `cumulative`
         ("rows", int),
         ("class_map", int),
+        ("first_class", int),  # the class map times the groups in each
         ("gap_target", int),
         ("first_age", int, RISKS),  # nobody outside these ages, in months, runs the risk
         ("stop_age", int, RISKS),
@@ -56,7 +57,7 @@ EXIT = np.dtype([("destination", "i4"), ("row", "i4"), ("by_duration", "?")], al
 class Timetable(NamedTuple):
     stretches: NDArray[Any]  # of RULES
     cumulative: NDArray[np.float64]  # rows of WIDTH, end to end
-    class_rows: NDArray[np.int32]  # (class map, group, sex, status, parity, risk)
+    class_rows: NDArray[np.int32]  # (class map, group, sex, status, parity, risk), flattened
     exit_range: NDArray[np.int32]  # (class map, group, sex, status, first and stop)
     exits: NDArray[Any]  # of EXIT
     gap_targets: NDArray[np.float64]  # (gap target, group, gap in years + MAX_GAP)
@@ -109,6 +110,7 @@ class RateCompiler:
                         offset,
                         rows,
                         maps.setdefault(class_map, len(maps)),
+                        maps[class_map] * (self._groups + 1),
                         targets.setdefault(gaps, len(targets)),
                         first_age,
                         stop_age,
@@ -122,7 +124,7 @@ class RateCompiler:
         return Timetable(
             np.array(rules, RULES),
             _accumulate(pieces),
-            np.stack([m.rows for m in maps]),
+            np.stack([m.rows for m in maps]).ravel(),
             np.stack([m.exit_range + exit_offsets[position] for m, position in maps.items()]),
             np.array([row for m in maps for row in m.exits], EXIT),
             np.array([[_gap_target(*gap) for gap in (gaps[0], *gaps)] for gaps in targets]),

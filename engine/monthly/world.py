@@ -69,7 +69,8 @@ UNION = np.dtype(
 MOVE = np.dtype(
     [("person", "i4"), ("month", "i4"), ("origin", "u1"), ("destination", "u1")], align=True
 )
-ENTRY = np.dtype([("person", "i4"), ("turn", "i4"), ("next", "i4")], align=True)
+ENTRY = np.dtype([("person", "i4"), ("turn", "i4")])
+MONTH = np.dtype([("end", "i8"), ("count", "i8")])  # where its next entry goes, and their number
 # So many candidates from the cohort `first` on, in one plane of the market and not in another.
 SPAN = np.dtype([(name, "i8") for name in ("plane", "excluded", "first", "count")])
 
@@ -83,8 +84,10 @@ _STATE_FIELDS = (
     "turn",  # of the person whose event is running
     "period_start",
     "period_end",
-    "bucket",
-    "bucket_bits",
+    "open_month",
+    "listed",  # on the agenda
+    "taken",  # from the agenda
+    "latecomers",
     "stretch",
     "begun",  # the last stretch that was set up
     "charged_table",  # what `charge` was last worked out for
@@ -102,6 +105,7 @@ _STATE_FIELDS = (
 )
 STATE = np.dtype([(name, "u8" if name == "stream" else "i8") for name in _STATE_FIELDS])
 BLOCK = 64  # people charged at a time: one bit of a word each
+PAGE = 64  # entries of one month that lie together
 
 
 class Capacity(NamedTuple):
@@ -125,8 +129,12 @@ class World(NamedTuple):
     charge: NDArray[np.float64]  # the table's hazards summed over one period
     block: NDArray[np.float64]
     # The calendar
-    buckets: NDArray[np.int32]
+    months: NDArray[Any]
     entries: NDArray[Any]
+    next_page: NDArray[np.int32]
+    agenda: NDArray[np.int64]
+    latecomers: NDArray[np.int64]
+    buckets: NDArray[np.int32]
     # The marriage market, by plane: a pool, for all groups or for one
     members: NDArray[np.uint64]  # a bit a person
     counts: NDArray[np.int32]  # by month of birth
@@ -150,6 +158,9 @@ class World(NamedTuple):
 _SIZED = (
     *Capacity._fields,
     "lineage",
+    "next_page",
+    "agenda",
+    "latecomers",
     "buckets",
     "budget",
     "cursor",
@@ -182,6 +193,7 @@ def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: ran
         union_counts=np.zeros(groups + 1),
         likely_gaps=np.zeros((groups + 1, 2), np.int64),
         block=np.empty(BLOCK),
+        months=_records(PERIOD, MONTH),
         **_reused(capacity, groups),
         **_timed(timetable),
     )
@@ -217,7 +229,9 @@ def grown(world: World, capacity: Capacity) -> World:
         ("unions", world.state.unions),
         ("moves", world.state.moves),
         ("entries", world.state.entries),
-        ("buckets", PERIOD << world.state.bucket_bits),
+        ("next_page", world.state.entries // PAGE),
+        ("agenda", world.state.listed + 1),
+        ("latecomers", world.state.latecomers + 1),
         ("members", world.members.shape[1]),
     ):
         larger[name][..., :used] = getattr(world, name)[..., :used]
@@ -241,7 +255,10 @@ def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
         "unions": _records(capacity.unions, UNION),
         "moves": _records(capacity.moves, MOVE),
         "entries": _records(capacity.entries, ENTRY),
-        "buckets": np.empty(people + 2 * PERIOD, np.int32),
+        "next_page": np.empty(capacity.entries // PAGE + 1, np.int32),
+        "agenda": np.empty(capacity.entries, np.int64),
+        "latecomers": np.empty(capacity.entries, np.int64),
+        "buckets": np.empty(2 * capacity.entries, np.int32),
         "budget": np.empty((RISKS, people)),
         "cursor": np.empty((RISKS, people), np.int32),
         "multiplier": np.empty((RISKS, people), np.float32),
