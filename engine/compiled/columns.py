@@ -6,6 +6,7 @@ Numba would pass it by value, seven words for each array, at every call.
 import operator
 from typing import Any, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -14,6 +15,7 @@ from numba.core.imputils import lower_cast, lower_getattr_generic
 from numba.core.typing import signature
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_builtin, models, register_model
+from numpy.typing import DTypeLike, NDArray
 
 Columns = TypeVar("Columns")
 
@@ -25,6 +27,14 @@ def by_reference(columns: Columns) -> Columns:
     negative indices do not count from their end.
     """
     return columns
+
+
+def aligned(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """An uninitialised column that starts on a cache line."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype)
 
 
 class Reference(types.Type):  # type: ignore[misc]

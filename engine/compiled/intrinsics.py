@@ -8,7 +8,7 @@ from numba.core import cgutils
 
 from engine.compiled.routines import instructions
 
-_ARRAY_DATA = 4  # the field of Numba's array structure that points to the elements
+ARRAY_SIZE, ARRAY_DATA = 2, 4  # fields of Numba's array structure
 
 
 @instructions(types.int64, lambda builder, word: builder.ctpop(word))
@@ -29,7 +29,7 @@ def leading_zeros(word: Any) -> int:
 
 def _emit_prefetch(builder: Any, place: Any) -> None:
     if isinstance(place.type, ir.LiteralStructType):
-        place = builder.extract_value(place, _ARRAY_DATA)
+        place = builder.extract_value(place, ARRAY_DATA)
     int32 = ir.IntType(32)
     signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
@@ -43,7 +43,7 @@ def prefetch(place: Any) -> None:
 
 
 def _emit_prefetch_at(builder: Any, array: Any, index: Any) -> None:
-    _emit_prefetch(builder, builder.gep(builder.extract_value(array, _ARRAY_DATA), [index]))
+    _emit_prefetch(builder, builder.gep(builder.extract_value(array, ARRAY_DATA), [index]))
 
 
 @instructions(types.none, _emit_prefetch_at)

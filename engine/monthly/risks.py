@@ -11,6 +11,7 @@ import numpy as np
 from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import lowest_bit
 from engine.compiled.random import exponential
+from engine.compiled.vectors import counter_below
 from engine.model.rates import PARITIES
 from engine.monthly.calendar import enter, turn_in
 from engine.monthly.timetable import (
@@ -30,6 +31,8 @@ from engine.population import NOBODY
 # Multipliers divide the budget. The floor for death keeps a certain death certain.
 LEAST_MULTIPLIER = 1e-18
 LEAST_DEATH_MULTIPLIER = 1e-4
+
+_count_months_below = counter_below(PERIOD)
 
 
 @inlined
@@ -129,10 +132,7 @@ def month_due(world: World, who: int, risk: int) -> int:
     limit = world.cumulative[place + state.period_end] + world.budget[risk, who]
     # Counting a whole period's months takes a few vector instructions, where a search would
     # branch unpredictably. Those past the period's end are never below the limit.
-    survived = 0
-    for month in range(PERIOD):
-        survived += world.cumulative[place + state.now + 1 + month] < limit
-    return int(state.now + survived)
+    return int(state.now + _count_months_below(world.cumulative, place + state.now + 1, limit))
 
 
 @routine

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from engine.compiled.columns import aligned
 from engine.model import MAX_AGE
 from engine.monthly.timetable import MAX_GAP, PERIOD, RISKS, RULES, WIDTH, Timetable
 
@@ -251,7 +252,7 @@ def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
     people = capacity.people
     return {
         "people": _records(people, PERSON),
-        "lineage": _aligned(people * LINEAGE, np.int32).reshape(people, LINEAGE),
+        "lineage": aligned(people * LINEAGE, np.int32).reshape(people, LINEAGE),
         "unions": _records(capacity.unions, UNION),
         "moves": _records(capacity.moves, MOVE),
         "entries": _records(capacity.entries, ENTRY),
@@ -277,12 +278,6 @@ def _timed(timetable: Timetable) -> dict[str, Any]:
 
 
 def _records(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    return _aligned(count, dtype).view(np.recarray)
+    return aligned(count, dtype).view(np.recarray)
 
 
-def _aligned(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    """An uninitialised array that starts on a cache line."""
-    size = count * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype)

@@ -5,34 +5,53 @@ A relative's life is an interval of censuses. Counts are a difference array, and
 share their cell in every year, so they are summed first and spread over the table once.
 """
 
-import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.compiled import inlined, kernel, routine
-from engine.compiled.columns import by_reference
+from engine.compiled.columns import aligned, by_reference
 from engine.compiled.intrinsics import copy_record
-from engine.measures.kin.listing import SPOUSE, list_kin
-from engine.measures.kin.network import BLOCK, Network
+from engine.compiled.vectors import (
+    MASK_WORDS,
+    both,
+    counted,
+    differing,
+    either,
+    load_mask,
+    new_counters,
+    store,
+)
+from engine.measures.kin.entries import (
+    NO_LOSS,
+    WINDOW,
+    entry_of,
+    life_in,
+    life_of,
+    limits_of,
+    row_in,
+    slot_in,
+)
+from engine.measures.kin.listing import PARTNER_OR_CHILD, SPOUSE, list_kin
+from engine.measures.kin.network import BLOCK, BROOD_SIZE, RELATIONS, Network
 from engine.measures.lexis import MID_YEAR
 
-WINDOW = 128  # years counted in one pass: two words of bits
-NO_LOSS = WINDOW
-_WORDS = 4  # for each kind of kin: two of "has any", two of "lost any"
-_LOW_BITS = np.uint64(0x0101010101010101)
+_NO_EDGE = 255
 
 
-# Row k: two words with the bits below k, and two with bit k alone.
-_BITS = np.array(
-    [
-        [mask >> shift & (2**64 - 1) for mask in ((1 << k) - 1, 1 << k) for shift in (0, 64)]
-        for k in range(WINDOW + 1)
-    ],
-    np.uint64,
-)
-_OVERLAP = np.dtype([(name, "u1") for name in ("first", "stop", "loss", "slot")], align=True)
+def _masks(bits: Iterable[int]) -> NDArray[np.uint64]:
+    words = [own >> 64 * word & (2**64 - 1) for own in bits for word in range(MASK_WORDS)]
+    masks = aligned(len(words), np.uint64)
+    masks[:] = words
+    return masks
+
+
+# A mask has a bit for each census with a living relative, and then one for each year with a loss.
+_ALIVE_BEFORE = _masks((1 << census) - 1 for census in range(WINDOW + 1))
+_LOST_BEFORE = _masks((1 << year) - 1 << WINDOW for year in range(WINDOW + 1))
+_LOST_IN = _masks(1 << year + WINDOW for year in range(WINDOW + 1))
 
 
 class Egos(NamedTuple):
@@ -73,11 +92,16 @@ class Totals(NamedTuple):
 
 
 class _Cell(NamedTuple):
+    """The sums of one block."""
+
     changes: NDArray[np.int32]  # (kin, census)
-    masks: NDArray[np.uint64]  # (slot, kin and word)
-    bytes: NDArray[np.uint64]  # (mask, bit within a byte): eight counters to a word
-    bits: NDArray[np.uint64]
-    overlaps: NDArray[Any]  # beside the network's lists
+    counts: NDArray[np.uint8]  # (kin, bit of a mask)
+    masks: NDArray[np.uint64]  # by slot, for the kind under way
+    own_years: NDArray[np.uint64]  # by slot: the bits that count
+    edges: NDArray[np.uint8]  # (slot, year of birth and of death)
+    alive_before: NDArray[np.uint64]
+    lost_before: NDArray[np.uint64]
+    lost_in: NDArray[np.uint64]
 
 
 def census_after(elapsed: NDArray[np.float64], years: int) -> NDArray[np.int64]:
@@ -97,10 +121,13 @@ def count_kin(
     kinds = len(wanted.relation)
     cell = _Cell(
         np.zeros((kinds, WINDOW + 1), np.int32),
-        np.zeros((BLOCK, kinds * _WORDS), np.uint64),
-        np.zeros((kinds * _WORDS, 8), np.uint64),
-        _BITS,
-        np.empty(len(network.relatives), _OVERLAP).view(np.recarray),
+        np.zeros((kinds, 2 * WINDOW), np.uint8),
+        _masks([0] * BLOCK),
+        _masks([0] * BLOCK),
+        np.empty((BLOCK, 2), np.uint8),
+        _ALIVE_BEFORE,
+        _LOST_BEFORE,
+        _LOST_IN,
     )
     _count_kin(network, egos, wanted, float(origin), age_group, totals, cell)
 
@@ -128,16 +155,19 @@ def _count_kin(
         block = _Block(
             egos.person[first:stop], egos.first[first:stop], egos.stop[first:stop], origin
         )
+        _seat(network, cell, block)
         list_kin(network, block.person)
+        for relation in range(SPOUSE, RELATIONS):
+            if relation != PARTNER_OR_CHILD:
+                _hold_to_unions(network, block, relation)
         for kind in range(len(wanted.relation)):
             relation, female = wanted.relation[kind], wanted.female[kind]
-            # Most lists are plain, and get a loop of their own without the rarer tests.
-            if relation < SPOUSE and female < 0:
-                _overlap(network, cell, block, relation, -1, False)
+            # Most kinds are of either sex, and get a loop of their own without the test.
+            if female < 0:
+                _tally(network, cell, block, kind, relation, -1)
             else:
-                _overlap(network, cell, block, relation, female, relation >= SPOUSE)
-            _tally(cell, kind, network.bounds[relation, 0], network.bounds[relation, 1])
-        _add_masks(cell, block)
+                _tally(network, cell, block, kind, relation, female)
+            _count_masks(cell, kind, stop - first)
         _spread(cell, totals, cohort, sex, age_group)
         first = stop
     copy_record(columns.cursor, network.cursor)
@@ -152,90 +182,103 @@ def census_within(ego: Ego, time: float) -> int:
 @inlined
 def is_loss(network: Network, ego: Ego, position: int, by_union: bool) -> bool:
     """Whether the relative dies while the ego lives and the tie between them holds."""
-    death = network.death[network.relatives[position]]
+    death = network.death[row_in(network.entries[position])]
     is_shared = (network.birth[ego.person] <= death) & (death <= network.death[ego.person])
     if by_union:
         is_shared &= (network.since[position] <= death) & (death <= network.until[position])
     return bool(is_shared)
 
 
-@inlined
+@routine
 def _place_lives(network: Network, origin: float) -> None:
     window = Ego(0, 0, WINDOW, origin)
-    for who in range(len(network.nodes)):
-        life, year = network.lives[who], (network.death[who] - origin) / 12
-        life.first = census_within(window, network.birth[who])
-        life.stop = census_within(window, network.death[who])
-        life.loss = math.floor(year) if 0 <= year < WINDOW else NO_LOSS
+    for who in range(len(network.birth)):
+        year = (network.death[who] - origin) / 12
+        network.marks[who].life = life_of(
+            census_within(window, network.birth[who]),
+            census_within(window, network.death[who]),
+            int(year if (year >= 0) & (year < WINDOW) else NO_LOSS),
+        )
+    for position in range(len(network.broods)):
+        children = network.broods[position].children
+        for child in range(BROOD_SIZE):
+            who = row_in(children[child])
+            children[child] = entry_of(who, network.marks[who].life, 0)
 
 
 @inlined
-def _overlap(
-    network: Network, cell: _Cell, block: _Block, relation: int, female: int, by_union: bool
-) -> None:
-    """Work out the censuses that each relative counts in, and the year of the loss."""
-    for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
-        slot, life = np.uint64(network.owners[position]), network.lives[network.relatives[position]]
-        ego = Ego(block.person[slot], block.first[slot], block.stop[slot], block.origin)
-        since, until, loss = ego.first, ego.stop, life.loss + 0
-        if by_union:
-            since = census_within(ego, network.since[position])
-            until = census_within(ego, network.until[position])
-        # Only in the years at either end does the order of events within the year matter.
-        is_at_edge = (loss == since) | (loss == until - 1)
-        if is_at_edge | (by_union & ((loss == since - 1) | (loss == until))):
-            is_lost = (ego.first <= loss < ego.stop) & is_loss(network, ego, position, by_union)
-        else:
-            is_lost = (since < loss) & (loss < until)
-        first = max(life.first, since)
-        stop = max(min(life.stop, until), first)
-        if female >= 0 and life.female != female:
-            stop, is_lost = first, False
-        overlap = cell.overlaps[position]
-        overlap.first, overlap.stop, overlap.loss = first, stop, loss if is_lost else NO_LOSS
-        overlap.slot = slot
+def _ego_in(block: _Block, slot: int) -> Ego:
+    own = np.uint64(slot)
+    return Ego(block.person[own], block.first[own], block.stop[own], block.origin)
 
 
 @routine
-def _tally(cell: _Cell, kind: int, first_entry: int, stop_entry: int) -> None:
-    """Apart from `_overlap`, whose loads would otherwise wait on these scattered stores."""
-    word = kind * _WORDS
-    for position in range(first_entry, stop_entry):
-        overlap = cell.overlaps[position]
-        first, stop, loss, slot = overlap.first, overlap.stop, overlap.loss, overlap.slot
-        bits = (
-            cell.bits[stop, 0] ^ cell.bits[first, 0],
-            cell.bits[stop, 1] ^ cell.bits[first, 1],
-            cell.bits[loss, 2],
-            cell.bits[loss, 3],
+def _seat(network: Network, cell: _Cell, block: _Block) -> None:
+    for slot in range(len(block.person)):
+        ego, limits = _ego_in(block, slot), network.limits[slot]
+        limits.low, limits.high = limits_of(slot, ego.first, ego.stop)
+        alive = _between(cell.alive_before, ego.first, ego.stop)
+        lost = _between(cell.lost_before, ego.first, ego.stop)
+        store(cell.own_years, slot * MASK_WORDS, either(alive, lost))
+        # Only in these years does it matter on which day a relative dies.
+        is_newborn = network.birth[ego.person] > ego.origin + 12 * ego.first - 1
+        is_dying = network.death[ego.person] < ego.origin + 12 * ego.stop + 1
+        cell.edges[slot, 0] = ego.first if is_newborn else _NO_EDGE
+        cell.edges[slot, 1] = ego.stop - 1 if is_dying else _NO_EDGE
+
+
+@inlined
+def _between(before: NDArray[np.uint64], first: int, stop: int) -> Any:
+    return differing(load_mask(before, first * MASK_WORDS), load_mask(before, stop * MASK_WORDS))
+
+
+@routine
+def _hold_to_unions(network: Network, block: _Block, relation: int) -> None:
+    """Keep the censuses and the loss that fall while the tie holds."""
+    for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
+        entry = network.entries[position]
+        ego, (first, stop, loss) = _ego_in(block, slot_in(entry)), life_in(entry)
+        since = census_within(ego, network.since[position])
+        until = census_within(ego, network.until[position])
+        is_lost = (since < loss) & (loss < until - 1)
+        # Only in the years at either end does the order of events within the year matter.
+        if (np.uint64(since - loss) < 2) | (np.uint64(until - loss) < 2):
+            is_lost = loss != NO_LOSS and is_loss(network, ego, position, True)
+        first = min(max(first, since), until)
+        life = life_of(first, max(min(stop, until), first), loss if is_lost else NO_LOSS)
+        network.entries[position] = entry_of(row_in(entry), life, slot_in(entry))
+
+
+@inlined
+def _tally(
+    network: Network, cell: _Cell, block: _Block, kind: int, relation: int, female: int
+) -> None:
+    for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
+        entry = network.entries[position]
+        if female >= 0 and network.female[row_in(entry)] != female:
+            continue
+        slot, (first, stop, loss) = slot_in(entry), life_in(entry)
+        is_at_edge = (loss == cell.edges[slot, 0]) | (loss == cell.edges[slot, 1])
+        if is_at_edge and not is_loss(network, _ego_in(block, slot), position, False):
+            loss = NO_LOSS
+        own = either(
+            _between(cell.alive_before, first, stop), load_mask(cell.lost_in, loss * MASK_WORDS)
         )
-        masks = (
-            cell.masks[slot, word] | bits[0],
-            cell.masks[slot, word + 1] | bits[1],
-            cell.masks[slot, word + 2] | bits[2],
-            cell.masks[slot, word + 3] | bits[3],
-        )
-        for offset in range(_WORDS):
-            cell.masks[slot, word + offset] = masks[offset]
+        place = slot * MASK_WORDS
+        store(cell.masks, place, either(own, load_mask(cell.masks, place)))
         cell.changes[kind, first] += 1
         cell.changes[kind, stop] -= 1
 
 
 @inlined
-def _add_masks(cell: _Cell, block: _Block) -> None:
-    """Count each year's bits over the block, and clear the masks for the next."""
-    words = cell.masks.shape[1]
-    for slot in range(len(block.person)):
-        for word in range(words):
-            mask, cell.masks[slot, word] = cell.masks[slot, word], 0
-            for bit in range(8):
-                cell.bytes[word, bit] += (mask >> np.uint64(bit)) & _LOW_BITS
-
-
-@inlined
-def _count_of(cell: _Cell, word: int, year: int) -> int:
-    counters = cell.bytes[word + (year >> 6), year & 7]
-    return int(np.int64((counters >> np.uint64(year & 56)) & np.uint64(255)))
+def _count_masks(cell: _Cell, kind: int, slots: int) -> None:
+    """Count each year's bits over the block, and clear the masks for the next kind."""
+    counters = new_counters()
+    for place in range(0, slots * MASK_WORDS, MASK_WORDS):
+        mask = load_mask(cell.masks, place)
+        counters = counted(counters, both(mask, load_mask(cell.own_years, place)))
+        store(cell.masks, place, differing(mask, mask))
+    store(cell.counts, kind * 2 * WINDOW, counters)
 
 
 @routine
@@ -245,15 +288,14 @@ def _spread(
     years, _, _, kinds = totals.living.shape
     for year in range(max(cohort, 0), years):
         group = age_group[min(year - cohort, len(age_group) - 1)]
+        living, with_any = totals.living[year, group, sex], totals.with_any[year, group, sex]
+        bereaved = totals.bereaved[year, group, sex]
         for kind in range(kinds):
             cell.changes[kind, year + 1] += cell.changes[kind, year]
             if group >= 0:
-                totals.living[year, group, sex, kind] += cell.changes[kind, year]
-                totals.with_any[year, group, sex, kind] += _count_of(cell, kind * _WORDS, year)
-                totals.bereaved[year, group, sex, kind] += _count_of(cell, kind * _WORDS + 2, year)
+                living[kind] += cell.changes[kind, year]
+                with_any[kind] += cell.counts[kind, year]
+                bereaved[kind] += cell.counts[kind, WINDOW + year]
     for kind in range(kinds):
         for census in range(WINDOW + 1):
             cell.changes[kind, census] = 0
-    for word in range(len(cell.bytes)):
-        for bit in range(8):
-            cell.bytes[word, bit] = 0

@@ -14,6 +14,7 @@ from engine.compiled import inlined, kernel
 from engine.compiled.columns import by_reference
 from engine.compiled.intrinsics import copy_record
 from engine.measures.kin.census import Ego, Egos, Totals, Wanted, census_within, is_loss
+from engine.measures.kin.entries import row_in
 from engine.measures.kin.listing import SPOUSE, list_kin
 from engine.measures.kin.network import Network
 from engine.measures.lexis import MID_YEAR, Frame
@@ -62,10 +63,10 @@ def count_kin_in_detail(
                 changes[census] = lost[census] = 0
             relation = wanted.relation[kind]
             for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
-                relative = network.relatives[position]
+                relative = row_in(network.entries[position])
                 if (
                     wanted.female[kind] >= 0
-                    and wanted.female[kind] != network.lives[relative].female
+                    and wanted.female[kind] != network.female[relative]
                 ):
                     continue
                 first, stop = _shared_censuses(network, ego, position, relation >= SPOUSE)
@@ -85,7 +86,7 @@ def count_kin_in_detail(
 
 @inlined
 def _shared_censuses(network: Network, ego: Ego, position: int, by_union: bool) -> tuple[int, int]:
-    relative = network.relatives[position]
+    relative = row_in(network.entries[position])
     since, until = network.birth[relative], network.death[relative]
     if by_union:
         since, until = max(since, network.since[position]), min(until, network.until[position])

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from engine.compiled import kernel
 from engine.compiled.columns import by_reference
 from engine.compiled.intrinsics import copy_record
-from engine.measures.kin.census import WINDOW, Egos, Totals, Wanted, census_after, count_kin
+from engine.measures.kin.census import Egos, Totals, Wanted, census_after, count_kin
 from engine.measures.kin.detail import NUMBER_CLASSES, Details, count_kin_in_detail
+from engine.measures.kin.entries import WINDOW, row_in, slot_in
 from engine.measures.kin.listing import list_kin
 from engine.measures.kin.network import BLOCK, Network, network_of, with_room
 from engine.measures.kin.types import EITHER_SEX, Kin, Relation, parse_kin
@@ -124,7 +125,7 @@ def _egos(subject: Subject, frame: Frame, censuses: int) -> Egos:
 
 def relatives(
     genealogy: Genealogy, persons: Sequence[int], names: Sequence[str]
-) -> Iterator[tuple[str, NDArray[np.int64], NDArray[np.int32]]]:
+) -> Iterator[tuple[str, NDArray[np.int64], NDArray[np.int64]]]:
     """A kind's name, persons' rows and their relatives' rows, in pieces.
 
     Relatives are living or dead, as rsocsim's retrieve_kin has them.
@@ -136,8 +137,8 @@ def relatives(
             lists = with_room(network, partial(_listed, egos))
             for position in positions:
                 relation, female, _ = kinds[position]
-                entries = slice(*lists.bounds[relation])
-                rows, owners = lists.relatives[entries], lists.owners[entries]
+                entries = lists.entries[slice(*lists.bounds[relation])]
+                rows, owners = row_in(entries), slot_in(entries)
                 is_wanted = (genealogy.people.female[rows] == female) | (female == EITHER_SEX)
                 yield names[position], egos[owners[is_wanted]], rows[is_wanted]
 

@@ -7,35 +7,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.compiled import inlined, kernel
+from engine.compiled.columns import aligned, by_reference
+from engine.compiled.vectors import LINE_WORDS
+from engine.measures.kin.entries import limits_of
 from engine.measures.kin.types import Relation
 from engine.population import NOBODY, Ending, Genealogy
 
 Result = TypeVar("Result")
 
-NODE = np.dtype(
-    # Children are [first_child, stop_child) in `children`.
-    [(name, "i4") for name in ("mother", "father", "first_child", "stop_child")],
-    align=True,
-)
-LIFE = np.dtype(
+BROOD_SIZE = LINE_WORDS - 2
+# Children of the same two parents, as entries. A person's broods are a chain, and so are the ties.
+BROOD = np.dtype(
     [
-        ("stamp", "i4"),  # of the last list that the person was put on
-        ("female", "u1"),
-        # Censuses [first, stop) find the person alive, who dies in the year `loss`.
-        ("first", "u1"),
-        ("stop", "u1"),
-        ("loss", "u1"),
-    ],
-    align=True,
+        ("children", "i8", BROOD_SIZE),
+        ("count", "i4"),
+        ("stamp", "i4"),  # of the last list that it was put on
+        ("next", "i4", 2),  # of the father and of the mother: indexed by `female`
+    ]
 )
-TIE = np.dtype([("start", "f8"), ("end", "f8"), ("partner", "i8")], align=True)
+TIE = np.dtype([("start", "f8"), ("end", "f8"), ("partner", "i4", 2), ("next", "i4", 2)])
+NONE = 0  # the brood without children, and the tie that never holds, which end the chains
+COUPLE = np.dtype([("mother", "i4"), ("father", "i4")])
+MARK = np.dtype([("life", "i4"), ("stamp", "i4")])
+LIMITS = np.dtype([("low", "i8"), ("high", "i8")])
 HOST = np.dtype([("since", "f8"), ("until", "f8"), ("slot", "i4"), ("who", "i4")], align=True)
-CURSOR = np.dtype([(name, "i8") for name in ("stamp", "length", "needed", "overflowed")])
+CURSOR = np.dtype([(name, "i8") for name in ("stamp", "length", "needed", "overflowed", "nobody", "slots")])
 
 RELATIONS = len(Relation)
 BLOCK = 255  # people listed together; a byte can count them
-STRIDE = 4  # children copied at once, whatever their number
-LINE = 7  # a person, the parents and the grandparents
+LINE = 8  # a person, the parents, the grandparents, and nobody
 
 _LISTED_FROM = {
     Relation.GGPARENTS: [Relation.GPARENTS],
@@ -51,24 +51,30 @@ _LISTED_FROM = {
 }
 _BEFORE_DEATHS = 0.25  # months; whoever dies in the month of a divorce is no longer a spouse
 _FIRST_ROOM = 2**17
+_NO_LIMITS = np.array([limits_of(slot, 0, 0) for slot in range(BLOCK)], np.uint64)
 
 
 class Network(NamedTuple):
-    """A genealogy's links, and the lists of the block of people last asked for."""
+    """A genealogy's links, and the lists of the block of people last asked for.
+
+    A last row, `cursor.nobody`, stands for every unknown parent.
+    """
 
     cursor: Any  # one CURSOR record
-    nodes: NDArray[Any]
-    lives: NDArray[Any]
-    children: NDArray[np.int32]
-    tie_range: NDArray[np.int32]  # (person, first and stop) in `ties`
+    parents: NDArray[Any]
+    female: NDArray[np.uint8]
+    marks: NDArray[Any]
+    first_brood: NDArray[np.int32]
+    broods: NDArray[Any]
+    first_tie: NDArray[np.int32]
     ties: NDArray[Any]
     birth: NDArray[np.float64]
     death: NDArray[np.float64]
     lines: NDArray[np.int32]  # (slot in the block, LINE)
+    limits: NDArray[Any]  # by slot
     hosts: NDArray[Any]  # the people of the block and their partners, through whom in-laws come
     bounds: NDArray[np.int64]  # (relation, first and stop) in the columns below
-    relatives: NDArray[np.int32]
-    owners: NDArray[np.int32]  # the slot whose relative it is
+    entries: NDArray[np.int64]
     since: NDArray[np.float64]  # for ties by union
     until: NDArray[np.float64]
 
@@ -86,117 +92,101 @@ def network_of(
     while waiting:
         needed |= 1 << waiting[-1]
         waiting += _LISTED_FROM.get(waiting.pop(), [])
+    ties = np.zeros(len(unions.id) + 1, TIE)
+    by_death = (unions.ending == Ending.DEATH) | (unions.ending == Ending.COHABITANT_DIED)
+    ties["start"][1:] = -np.inf if last_union_only else unions.start
+    ties["end"][1:] = np.inf if last_union_only else unions.end - _BEFORE_DEATHS * ~by_death
+    ties["start"][NONE], ties["end"][NONE] = np.inf, -np.inf
     network = Network(
-        cursor=np.rec.array([(0, 0, needed, 0)], CURSOR)[0],
-        nodes=np.zeros(count, NODE).view(np.recarray),
-        lives=np.zeros(count, LIFE).view(np.recarray),
-        children=np.zeros(2 * count + STRIDE, np.int32),
-        tie_range=np.zeros((count, 2), np.int32),
-        ties=np.zeros(2 * len(unions.id) + 1, TIE).view(np.recarray),
+        cursor=np.array([(0, 0, needed, 0, count, 0)], CURSOR)[0],
+        parents=np.empty(count + 1, COUPLE),
+        female=np.append(people.female, False).view(np.uint8),
+        marks=np.zeros(count + 1, MARK),
+        first_brood=np.zeros(count + 1, np.int32),
+        broods=aligned(count + 1, BROOD),
+        first_tie=np.zeros(count + 1, np.int32),
+        ties=ties,
         birth=people.birth,
         death=people.death,
-        lines=np.empty((BLOCK, LINE), np.int32),
+        lines=np.full((BLOCK, LINE), count, np.int32),
+        limits=_NO_LIMITS.ravel().view(LIMITS).copy(),
         bounds=np.zeros((RELATIONS, 2), np.int64),
         **_lists(_FIRST_ROOM),
     )
-    network.lives["female"] = people.female
     father = np.full_like(people.father, NOBODY) if matrilineal else people.father
-    _link_children(network.nodes, network.children, people.mother, father, people.female)
-    by_death = (unions.ending == Ending.DEATH) | (unions.ending == Ending.COHABITANT_DIED)
-    start, end = unions.start, unions.end - _BEFORE_DEATHS * ~by_death
+    broods = _link(network, people.mother, father, unions.wife, unions.husband)
     if last_union_only:
-        start, end = np.full_like(start, -np.inf), np.full_like(end, np.inf)
-    _link_partners(network.tie_range, network.ties, unions.wife, unions.husband, start, end)
-    if last_union_only:
-        first, stop = network.tie_range.T
-        np.maximum(first, stop - 1, out=first)
-    return network
+        ties["next"] = NONE
+    return network._replace(broods=network.broods[:broods])
 
 
 def with_room(network: Network, work: Callable[[Network], Result]) -> Result:
     """Do the work, and again with longer lists for as long as they overflow."""
     while True:
-        network.cursor.overflowed = False
+        network.cursor["overflowed"] = False
         result = work(network)
-        if not network.cursor.overflowed:
+        if not network.cursor["overflowed"]:
             return result
-        network = network._replace(**_lists(4 * len(network.relatives)))
+        network = network._replace(**_lists(4 * len(network.entries)))
 
 
 def _lists(room: int) -> dict[str, Any]:
     return {
-        "hosts": np.empty(room, HOST).view(np.recarray),
-        "relatives": np.empty(room, np.int32),
-        "owners": np.empty(room, np.int32),
+        "hosts": np.empty(room, HOST),
+        "entries": np.empty(room, np.int64),
         "since": np.empty(room),
         "until": np.empty(room),
     }
 
 
 @kernel
-def _link_children(
-    nodes: NDArray[Any],
-    children: NDArray[np.int32],
-    mother: NDArray[np.int32],
-    father: NDArray[np.int32],
-    female: NDArray[np.bool_],
-) -> None:
-    for child in range(len(nodes)):
-        node = nodes[child]
-        node.mother, node.father = mother[child], father[child]
-        for parent in (node.mother, node.father):
-            if parent != NOBODY:
-                nodes[parent].stop_child += 1
-    total = 0
-    for node in nodes:
-        count = node.stop_child
-        node.first_child = node.stop_child = total
-        total += count
-    for child in range(len(nodes)):
-        for parent in (mother[child], father[child]):
-            if parent != NOBODY:
-                children[nodes[parent].stop_child] = child
-                nodes[parent].stop_child += 1
-    # A couple with no children by others shares one list, which is then read once, not twice.
-    for who in range(len(nodes)):
-        node = nodes[who]
-        if (not female[who]) & (node.stop_child > node.first_child):
-            wife = mother[children[node.first_child]]
-            if wife != NOBODY and _same_children(children, node, nodes[wife]):
-                node.first_child, node.stop_child = nodes[wife].first_child, nodes[wife].stop_child
+def _link(
+    columns: Network,
+    mothers: NDArray[np.int32],
+    fathers: NDArray[np.int32],
+    wives: NDArray[np.int32],
+    husbands: NDArray[np.int32],
+) -> int:
+    """Chain everybody's broods and ties, and count the broods."""
+    network = by_reference(columns)
+    nobody = network.cursor.nobody
+    network.parents[nobody].mother = network.parents[nobody].father = nobody
+    broods = _start_brood(network, NONE, nobody, nobody)
+    for child in range(nobody):
+        own = network.parents[child]
+        own.mother = nobody if mothers[child] == NOBODY else mothers[child]
+        own.father = nobody if fathers[child] == NOBODY else fathers[child]
+        if min(own.mother, own.father) != nobody:
+            broods = _add_child(network, child, broods)
+    for union in range(len(wives)):
+        tie, wife, husband = network.ties[union + 1], wives[union], husbands[union]
+        tie.partner[0], tie.partner[1] = wife, husband
+        tie.next[0], tie.next[1] = network.first_tie[husband], network.first_tie[wife]
+        network.first_tie[wife] = network.first_tie[husband] = union + 1
+    return broods
 
 
 @inlined
-def _same_children(children: NDArray[np.int32], his: Any, hers: Any) -> bool:
-    count = his.stop_child - his.first_child
-    if count != hers.stop_child - hers.first_child:
-        return False
-    is_same = True
-    for position in range(count):
-        is_same &= children[his.first_child + position] == children[hers.first_child + position]
-    return is_same
+def _add_child(network: Network, child: int, broods: int) -> int:
+    mother, father = network.parents[child].mother, network.parents[child].father
+    position = network.first_brood[min(mother, father)]
+    latest = network.broods[position]
+    eldest = network.parents[latest.children[0]]
+    if (eldest.mother != mother) | (eldest.father != father) | (latest.count == BROOD_SIZE):
+        position, broods = broods, _start_brood(network, broods, mother, father)
+    brood = network.broods[position]
+    brood.children[brood.count] = child
+    brood.count += 1
+    return broods
 
 
-@kernel
-def _link_partners(
-    tie_range: NDArray[np.int32],
-    ties: NDArray[Any],
-    wife: NDArray[np.int32],
-    husband: NDArray[np.int32],
-    start: NDArray[np.float64],
-    end: NDArray[np.float64],
-) -> None:
-    first, stop = tie_range[:, 0], tie_range[:, 1]
-    for union in range(len(wife)):
-        stop[wife[union]] += 1
-        stop[husband[union]] += 1
-    total = 0
-    for who in range(len(stop)):
-        count = stop[who]
-        first[who] = stop[who] = total
-        total += count
-    for union in range(len(wife)):
-        for who, partner in ((wife[union], husband[union]), (husband[union], wife[union])):
-            tie = ties[stop[who]]
-            tie.partner, tie.start, tie.end = partner, start[union], end[union]
-            stop[who] += 1
+@inlined
+def _start_brood(network: Network, position: int, mother: int, father: int) -> int:
+    brood, nobody = network.broods[position], network.cursor.nobody
+    for child in range(BROOD_SIZE):
+        brood.children[child] = nobody
+    brood.count = brood.stamp = 0
+    brood.next[0], brood.next[1] = network.first_brood[father], network.first_brood[mother]
+    network.first_brood[mother] = network.first_brood[father] = position
+    network.first_brood[nobody] = NONE
+    return position + 1

@@ -1,0 +1,152 @@
+"""Vector instructions for loops that the compiler does not vectorize well by itself.
+
+LLVM splits them to fit any processor. The Python bodies say what they do.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, register_model
+from numpy.typing import NDArray
+
+from engine.compiled.intrinsics import ARRAY_DATA, ARRAY_SIZE
+from engine.compiled.routines import instructions
+
+_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
+MASK_WORDS = 4
+LINE_WORDS = 8  # of a cache line
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any, count: int) -> None:
+        self.lanes = ir.VectorType(element, count)
+        super().__init__(f"Vector({count} x {element})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.lanes)
+
+
+_MASK = _Vector(_WORD, MASK_WORDS)
+_COUNTERS = _Vector(_BYTE, 64 * MASK_WORDS)
+
+
+def _address(builder: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Of a vector within a contiguous array, which is indexed as if it were flat."""
+    if numba.config.BOUNDSCHECK:
+        size, stop = builder.extract_value(array, ARRAY_SIZE), builder.add(index, _WORD(lanes.count))
+        is_outside = builder.or_(
+            builder.icmp_unsigned(">", index, size), builder.icmp_unsigned(">", stop, size)
+        )
+        with builder.if_then(is_outside):
+            builder.call(_function(builder, "llvm.trap", ir.VoidType()), [])
+    element = builder.gep(builder.extract_value(array, ARRAY_DATA), [index])
+    return builder.bitcast(element, lanes.as_pointer())
+
+
+def _function(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, arguments), name)
+
+
+def _load(builder: Any, array: Any, index: Any, lanes: Any) -> Any:
+    return builder.load(_address(builder, array, index, lanes), align=1)
+
+
+def _store(builder: Any, array: Any, index: Any, vector: Any) -> None:
+    builder.store(vector, _address(builder, array, index, vector.type), align=1)
+
+
+def _repeated(builder: Any, value: Any, count: int) -> Any:
+    single = builder.insert_element(ir.VectorType(value.type, 1)(None), value, _WORD(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), count)(None))
+
+
+@instructions(types.none, _store)
+def store(array: NDArray[Any], index: int, vector: Any) -> None:
+    array.flat[index : index + len(vector)] = vector
+
+
+@instructions(_MASK, lambda builder, array, index: _load(builder, array, index, _MASK.lanes))
+def load_mask(array: NDArray[np.uint64], index: int) -> Any:
+    return array.flat[index : index + MASK_WORDS]
+
+
+@instructions(_MASK, lambda builder, one, other: builder.or_(one, other))
+def either(one: Any, other: Any) -> Any:
+    return one | other
+
+
+@instructions(_MASK, lambda builder, one, other: builder.and_(one, other))
+def both(one: Any, other: Any) -> Any:
+    return one & other
+
+
+@instructions(_MASK, lambda builder, one, other: builder.xor(one, other))
+def differing(one: Any, other: Any) -> Any:
+    return one ^ other
+
+
+@instructions(_COUNTERS, lambda _: _COUNTERS.lanes(None))
+def new_counters() -> Any:
+    """A byte for each bit of a mask."""
+    return np.zeros(64 * MASK_WORDS, np.uint8)
+
+
+def _emit_counted(builder: Any, counters: Any, mask: Any) -> Any:
+    bits = builder.bitcast(mask, ir.VectorType(ir.IntType(1), counters.type.count))
+    return builder.add(counters, builder.zext(bits, counters.type))
+
+
+@instructions(_COUNTERS, _emit_counted)
+def counted(counters: Any, mask: Any) -> Any:
+    return counters + np.unpackbits(mask.view(np.uint8), bitorder="little")
+
+
+def _emit_clamp(builder: Any, words: Any, low: Any, high: Any) -> Any:
+    count = getattr(words.type, "count", 1)
+    lanes = ir.VectorType(_BYTE, 8 * count)
+    result = builder.bitcast(words, lanes)
+    for operation, limit in (("umax", low), ("umin", high)):
+        function = _function(builder, f"llvm.{operation}.v{lanes.count}i8", lanes, lanes, lanes)
+        limits = builder.bitcast(_repeated(builder, limit, count), lanes)
+        result = builder.call(function, [result, limits])
+    return builder.bitcast(result, words.type)
+
+
+@instructions(types.int64, _emit_clamp)
+def clamp_bytes(word: int, low: int, high: int) -> int:
+    """Each byte of the word, held between the same bytes of two others."""
+    own, lows, highs = np.array([[word], [low], [high]]).view(np.uint8)
+    return int(np.clip(own, lows, highs).view(np.int64)[0])
+
+
+def _emit_clamp_line(builder: Any, record: Any, low: Any, high: Any) -> Any:
+    line = builder.bitcast(record, ir.VectorType(_WORD, LINE_WORDS).as_pointer())
+    return _emit_clamp(builder, builder.load(line, align=1), low, high)
+
+
+@instructions(_Vector(_WORD, LINE_WORDS), _emit_clamp_line)
+def clamp_line(record: Any, low: int, high: int) -> Any:
+    """`clamp_bytes` for each word of a record of 64 bytes."""
+    return [clamp_bytes(word, low, high) for word in np.frombuffer(record.tobytes(), np.int64)]
+
+
+def counter_below(count: int) -> Any:
+    """A function that says how many of `count` floats, from an index on, are below a limit."""
+
+    def emit(builder: Any, array: Any, index: Any, limit: Any) -> Any:
+        values = _load(builder, array, index, ir.VectorType(limit.type, count))
+        below = builder.fcmp_ordered("<", values, _repeated(builder, limit, count))
+        return builder.ctpop(builder.zext(builder.bitcast(below, ir.IntType(count)), _WORD))
+
+    @instructions(types.int64, emit)
+    def count_below(array: NDArray[np.float64], index: int, limit: float) -> int:
+        return int((array[index : index + count] < limit).sum())
+
+    return count_below

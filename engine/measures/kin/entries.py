@@ -1,0 +1,46 @@
+"""An entry on a list of kin, packed into one word so that a family is copied at once.
+
+From the lowest byte: the relative's row (four bytes), the first census that finds the relative
+alive, the first that no longer does, the year of death, and the slot of the person whose relative
+it is. Entries are clamped byte by byte as they are listed, which sets the slot and holds the
+censuses within the person's own.
+"""
+
+from typing import Any
+
+from engine.compiled import inlined
+
+WINDOW = 128  # years counted in one pass: two words of bits
+NO_LOSS = WINDOW
+ROW = 2**32 - 1
+
+
+@inlined
+def life_of(first: int, stop: int, loss: int) -> int:
+    return first | stop << 8 | loss << 16
+
+
+@inlined
+def entry_of(row: int, life: int, slot: int) -> int:
+    return row | life << 32 | slot << 56
+
+
+@inlined
+def limits_of(slot: int, first: int, stop: int) -> tuple[int, int]:
+    """What to clamp entries between, for a person who is counted at the censuses [first, stop)."""
+    return entry_of(0, life_of(first, first, 0), slot), entry_of(ROW, life_of(stop, stop, 255), slot)
+
+
+@inlined
+def row_in(entry: Any) -> Any:
+    return entry & ROW
+
+
+@inlined
+def life_in(entry: int) -> tuple[int, int, int]:
+    return entry >> 32 & 255, entry >> 40 & 255, entry >> 48 & 255
+
+
+@inlined
+def slot_in(entry: Any) -> Any:
+    return entry >> 56 & 255

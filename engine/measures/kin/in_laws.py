@@ -1,0 +1,139 @@
+"""Lists kin whose ties begin and end with unions, each spell of a tie once.
+
+They come through hosts: each person, and each partner for as long as the union lasts.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from engine.compiled import inlined, routine
+from engine.compiled.intrinsics import prefetch
+from engine.measures.kin.entries import ROW, entry_of, row_in, slot_in
+from engine.measures.kin.lists import append, append_children, has_room, new_stamps
+from engine.measures.kin.network import NONE, Network
+
+
+@routine
+def list_hosts(network: Network) -> int:
+    """Fill `network.hosts`, and count them."""
+    count = 0
+    for slot in range(network.cursor.slots):
+        ego = who = network.lines[slot, 0]
+        since, until, position = -np.inf, np.inf, network.first_tie[ego]
+        while has_room(network, count + 1):
+            host, tie = network.hosts[count], network.ties[position]
+            host.slot, host.who, host.since, host.until = slot, who, since, until
+            count += 1
+            if position == NONE:
+                break
+            who, since, until = tie.partner[network.female[ego]], tie.start, tie.end
+            position = tie.next[network.female[ego]]
+    return count
+
+
+@routine
+def list_spouses(network: Network, hosts: int) -> int:
+    """Like the next, this returns where its list starts."""
+    target = network.cursor.length, new_stamps(network, network.cursor.slots)
+    for position in range(hosts if has_room(network, hosts) else 0):
+        host = network.hosts[position]
+        _add_spell(network, target, host, host.who, host.since, host.until, True)
+    return int(target[0])
+
+
+@inlined
+def list_in_laws(network: Network, hosts: int, are_siblings: bool) -> int:
+    return _list_siblings(network, hosts) if are_siblings else _list_parents(network, hosts)
+
+
+@inlined
+def _is_partner(network: Network, host: Any) -> bool:
+    return bool(host.who != network.lines[host.slot, 0])
+
+
+@routine
+def _list_parents(network: Network, hosts: int) -> int:
+    target = network.cursor.length, new_stamps(network, network.cursor.slots)
+    for position in range(hosts if has_room(network, 2 * hosts) else 0):
+        host = network.hosts[position]
+        for who in (network.parents[host.who].mother, network.parents[host.who].father):
+            is_kept = _is_partner(network, host) & (who != network.cursor.nobody)
+            _add_spell(network, target, host, who, host.since, host.until, is_kept)
+    return int(target[0])
+
+
+@routine
+def _list_siblings(network: Network, hosts: int) -> int:
+    """A partner's siblings, and the partners of any host's siblings."""
+    siblings = network.cursor.length
+    _append_siblings_of_hosts(network, hosts)
+    target = network.cursor.length, new_stamps(network, network.cursor.slots)
+    for position in range(siblings, target[0]):
+        prefetch(network.ties[network.first_tie[row_in(network.entries[position])]])
+    for position in range(siblings, target[0]):
+        who, host = row_in(network.entries[position]), network.hosts[network.entries[position] >> 32]
+        is_sibling, side, own = who != host.who, network.female[who], network.first_tie[who]
+        is_in_law = is_sibling & _is_partner(network, host)
+        if not has_room(network, 1):
+            break
+        _add_spell(network, target, host, who, host.since, host.until, is_in_law)
+        while has_room(network, 1):
+            tie = network.ties[own]
+            since, until = max(tie.start, host.since), min(tie.end, host.until)
+            is_kept = is_sibling
+            _add_spell(network, target, host, tie.partner[side], since, until, is_kept)
+            own = tie.next[side]
+            if own == NONE:
+                break
+    return int(target[0])
+
+
+@inlined
+def _append_siblings_of_hosts(network: Network, hosts: int) -> None:
+    """Each host is among them. The upper half of these entries is the host's position."""
+    for position in range(hosts):
+        prefetch(network.broods[network.first_brood[network.parents[network.hosts[position].who].mother]])
+    stamps = new_stamps(network, hosts)
+    for position in range(hosts):
+        parents, low = network.parents[network.hosts[position].who], position << 32
+        append_children(network, parents.mother, stamps + position, low, low | ROW)
+        append_children(network, parents.father, stamps + position, low, low | ROW)
+
+
+@inlined
+def _add_spell(
+    network: Network,
+    target: tuple[int, int],
+    host: Any,
+    who: int,
+    since: float,
+    until: float,
+    is_kept: bool,
+) -> None:
+    """`target` is where the list starts, and its first stamp."""
+    mark, stamp = network.marks[who], target[1] + host.slot
+    is_kept &= (who != network.lines[host.slot, 0]) & (since <= until)
+    if is_kept & (mark.stamp == stamp):
+        since, until = _absorb_overlaps(network, target[0], host.slot, who, since, until)
+    mark.stamp = stamp if is_kept else mark.stamp
+    network.since[network.cursor.length], network.until[network.cursor.length] = since, until
+    append(network, entry_of(who, mark.life, host.slot), is_kept)
+
+
+@inlined
+def _absorb_overlaps(
+    network: Network, first: int, slot: int, who: int, since: float, until: float
+) -> tuple[float, float]:
+    """Take out the relative's earlier spells that overlap this one, and widen it to cover them."""
+    position = network.cursor.length - 1
+    while position >= first and slot_in(network.entries[position]) == slot:
+        start, end = network.since[position], network.until[position]
+        if row_in(network.entries[position]) == who and start <= until and since <= end:
+            since, until = min(since, start), max(until, end)
+            network.cursor.length = last = network.cursor.length - 1
+            network.entries[position] = network.entries[last]
+            network.since[position] = network.since[last]
+            network.until[position] = network.until[last]
+        position -= 1
+    return since, until
