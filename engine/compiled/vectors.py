@@ -40,7 +40,10 @@ _COUNTERS = _Vector(_BYTE, 64 * MASK_WORDS)
 def _address(builder: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Of a vector within a contiguous array, which is indexed as if it were flat."""
     if numba.config.BOUNDSCHECK:
-        size, stop = builder.extract_value(array, ARRAY_SIZE), builder.add(index, _WORD(lanes.count))
+        size, stop = (
+            builder.extract_value(array, ARRAY_SIZE),
+            builder.add(index, _WORD(lanes.count)),
+        )
         is_outside = builder.or_(
             builder.icmp_unsigned(">", index, size), builder.icmp_unsigned(">", stop, size)
         )

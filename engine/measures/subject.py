@@ -44,7 +44,7 @@ class Subject:
         self,
         person: NDArray[Any],
         time: NDArray[np.float64],
-        weights: NDArray[np.float64] | None = None,
+        weights: NDArray[np.float64] | float = 1.0,
     ) -> NDArray[np.float64]:
         """Members' events by (year, age, sex)."""
         time = self.membership.only_members(person, time)

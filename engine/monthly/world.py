@@ -279,5 +279,3 @@ def _timed(timetable: Timetable) -> dict[str, Any]:
 
 def _records(count: int, dtype: DTypeLike) -> NDArray[Any]:
     return aligned(count, dtype).view(np.recarray)
-
-

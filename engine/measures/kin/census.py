@@ -52,6 +52,7 @@ def _masks(bits: Iterable[int]) -> NDArray[np.uint64]:
 _ALIVE_BEFORE = _masks((1 << census) - 1 for census in range(WINDOW + 1))
 _LOST_BEFORE = _masks((1 << year) - 1 << WINDOW for year in range(WINDOW + 1))
 _LOST_IN = _masks(1 << year + WINDOW for year in range(WINDOW + 1))
+_NO_MASKS = _masks([0] * BLOCK)
 
 
 class Egos(NamedTuple):
@@ -122,8 +123,8 @@ def count_kin(
     cell = _Cell(
         np.zeros((kinds, WINDOW + 1), np.int32),
         np.zeros((kinds, 2 * WINDOW), np.uint8),
-        _masks([0] * BLOCK),
-        _masks([0] * BLOCK),
+        _NO_MASKS.copy(),
+        _NO_MASKS.copy(),
         np.empty((BLOCK, 2), np.uint8),
         _ALIVE_BEFORE,
         _LOST_BEFORE,
@@ -240,10 +241,8 @@ def _hold_to_unions(network: Network, block: _Block, relation: int) -> None:
         ego, (first, stop, loss) = _ego_in(block, slot_in(entry)), life_in(entry)
         since = census_within(ego, network.since[position])
         until = census_within(ego, network.until[position])
-        is_lost = (since < loss) & (loss < until - 1)
-        # Only in the years at either end does the order of events within the year matter.
-        if (np.uint64(since - loss) < 2) | (np.uint64(until - loss) < 2):
-            is_lost = loss != NO_LOSS and is_loss(network, ego, position, True)
+        death = network.death[row_in(entry)]
+        is_lost = (network.since[position] <= death) & (death <= network.until[position])
         first = min(max(first, since), until)
         life = life_of(first, max(min(stop, until), first), loss if is_lost else NO_LOSS)
         network.entries[position] = entry_of(row_in(entry), life, slot_in(entry))

@@ -64,10 +64,7 @@ def count_kin_in_detail(
             relation = wanted.relation[kind]
             for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
                 relative = row_in(network.entries[position])
-                if (
-                    wanted.female[kind] >= 0
-                    and wanted.female[kind] != network.female[relative]
-                ):
+                if wanted.female[kind] >= 0 and wanted.female[kind] != network.female[relative]:
                     continue
                 first, stop = _shared_censuses(network, ego, position, relation >= SPOUSE)
                 changes[first] += 1

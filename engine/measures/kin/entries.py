@@ -28,7 +28,9 @@ def entry_of(row: int, life: int, slot: int) -> int:
 @inlined
 def limits_of(slot: int, first: int, stop: int) -> tuple[int, int]:
     """What to clamp entries between, for a person who is counted at the censuses [first, stop)."""
-    return entry_of(0, life_of(first, first, 0), slot), entry_of(ROW, life_of(stop, stop, 255), slot)
+    return entry_of(0, life_of(first, first, 0), slot), entry_of(
+        ROW, life_of(stop, stop, 255), slot
+    )
 
 
 @inlined

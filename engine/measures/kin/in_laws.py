@@ -55,6 +55,10 @@ def _is_partner(network: Network, host: Any) -> bool:
 @routine
 def _list_parents(network: Network, hosts: int) -> int:
     target = network.cursor.length, new_stamps(network, network.cursor.slots)
+    for position in range(hosts):
+        parents = network.parents[network.hosts[position].who]
+        prefetch(network.marks[parents.mother])
+        prefetch(network.marks[parents.father])
     for position in range(hosts if has_room(network, 2 * hosts) else 0):
         host = network.hosts[position]
         for who in (network.parents[host.who].mother, network.parents[host.who].father):
@@ -70,9 +74,14 @@ def _list_siblings(network: Network, hosts: int) -> int:
     _append_siblings_of_hosts(network, hosts)
     target = network.cursor.length, new_stamps(network, network.cursor.slots)
     for position in range(siblings, target[0]):
-        prefetch(network.ties[network.first_tie[row_in(network.entries[position])]])
+        who = row_in(network.entries[position])
+        prefetch(network.marks[who])
+        prefetch(network.marks[network.ties[network.first_tie[who]].partner[network.female[who]]])
     for position in range(siblings, target[0]):
-        who, host = row_in(network.entries[position]), network.hosts[network.entries[position] >> 32]
+        who, host = (
+            row_in(network.entries[position]),
+            network.hosts[network.entries[position] >> 32],
+        )
         is_sibling, side, own = who != host.who, network.female[who], network.first_tie[who]
         is_in_law = is_sibling & _is_partner(network, host)
         if not has_room(network, 1):
@@ -93,7 +102,9 @@ def _list_siblings(network: Network, hosts: int) -> int:
 def _append_siblings_of_hosts(network: Network, hosts: int) -> None:
     """Each host is among them. The upper half of these entries is the host's position."""
     for position in range(hosts):
-        prefetch(network.broods[network.first_brood[network.parents[network.hosts[position].who].mother]])
+        prefetch(
+            network.broods[network.first_brood[network.parents[network.hosts[position].who].mother]]
+        )
     stamps = new_stamps(network, hosts)
     for position in range(hosts):
         parents, low = network.parents[network.hosts[position].who], position << 32

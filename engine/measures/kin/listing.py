@@ -78,6 +78,10 @@ def _up(network: Network, relation: int, source: Range) -> Range:
     if is_needed(network, relation) and has_room(network, 2 * (source[1] - source[0])):
         for position in range(source[0], source[1]):
             parents = network.parents[row_in(network.entries[position])]
+            prefetch(network.marks[parents.mother])
+            prefetch(network.marks[parents.father])
+        for position in range(source[0], source[1]):
+            parents = network.parents[row_in(network.entries[position])]
             slot = slot_in(network.entries[position])
             _append_parent(network, parents.mother, slot, stamps + slot)
             _append_parent(network, parents.father, slot, stamps + slot)

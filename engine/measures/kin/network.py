@@ -31,7 +31,9 @@ COUPLE = np.dtype([("mother", "i4"), ("father", "i4")])
 MARK = np.dtype([("life", "i4"), ("stamp", "i4")])
 LIMITS = np.dtype([("low", "i8"), ("high", "i8")])
 HOST = np.dtype([("since", "f8"), ("until", "f8"), ("slot", "i4"), ("who", "i4")], align=True)
-CURSOR = np.dtype([(name, "i8") for name in ("stamp", "length", "needed", "overflowed", "nobody", "slots")])
+CURSOR = np.dtype(
+    [(name, "i8") for name in ("stamp", "length", "needed", "overflowed", "nobody", "slots")]
+)
 
 RELATIONS = len(Relation)
 BLOCK = 255  # people listed together; a byte can count them

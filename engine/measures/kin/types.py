@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 from engine.inputs import InputError, suggest
@@ -66,6 +67,7 @@ class Kin(NamedTuple):
     matrilineal: bool = False
 
 
+@cache
 def parse_kin(name: str) -> Kin:
     """Read a name of the form [matrilineal_][female_|male_]RELATION.
 
