@@ -61,6 +61,16 @@ def _load(builder: Any, array: Any, index: Any, lanes: Any) -> Any:
     return builder.load(_address(builder, array, index, lanes), align=1)
 
 
+def _element(builder: Any, array: Any, index: Any) -> Any:
+    kind = builder.extract_value(array, ARRAY_DATA).type.pointee
+    address = _address(builder, array, index, ir.VectorType(kind, 1))
+    return builder.load(builder.bitcast(address, kind.as_pointer()))
+
+
+def _as_bits(builder: Any, truths: Any) -> Any:
+    return builder.zext(builder.bitcast(truths, ir.IntType(truths.type.count)), _WORD)
+
+
 def _store(builder: Any, array: Any, index: Any, vector: Any) -> None:
     builder.store(vector, _address(builder, array, index, vector.type), align=1)
 
@@ -140,13 +150,39 @@ def clamp_line(record: Any, low: int, high: int) -> Any:
     return [clamp_bytes(word, low, high) for word in np.frombuffer(record.tobytes(), np.int64)]
 
 
+def _emit_debit(builder: Any, budgets: Any, first: Any, table: Any, places: Any, shift: Any) -> Any:
+    # Single loads, because gather instructions are slower on many processors.
+    amounts = ir.VectorType(ir.DoubleType(), LINE_WORDS)(None)
+    for lane in map(_WORD, range(LINE_WORDS)):
+        place = builder.sext(_element(builder, places, builder.add(first, lane)), _WORD)
+        amount = _element(builder, table, builder.add(place, shift))
+        amounts = builder.insert_element(amounts, amount, lane)
+    left = builder.fsub(_load(builder, budgets, first, amounts.type), amounts)
+    _store(builder, budgets, first, left)
+    return _as_bits(builder, builder.fcmp_ordered("<=", left, left.type(None)))
+
+
+@instructions(types.int64, _emit_debit)
+def debit(
+    budgets: NDArray[np.float64],
+    first: int,
+    table: NDArray[np.float64],
+    places: NDArray[np.int32],
+    shift: int,
+) -> int:
+    """Charge a line of budgets from a table, and give a bit for each that has run out."""
+    rows = slice(first, first + LINE_WORDS)
+    budgets[rows] -= table[places[rows] + shift]
+    return int(np.packbits(budgets[rows] <= 0, bitorder="little")[0])
+
+
 def counter_below(count: int) -> Any:
     """A function that says how many of `count` floats, from an index on, are below a limit."""
 
     def emit(builder: Any, array: Any, index: Any, limit: Any) -> Any:
         values = _load(builder, array, index, ir.VectorType(limit.type, count))
         below = builder.fcmp_ordered("<", values, _repeated(builder, limit, count))
-        return builder.ctpop(builder.zext(builder.bitcast(below, ir.IntType(count)), _WORD))
+        return builder.ctpop(_as_bits(builder, below))
 
     @instructions(types.int64, emit)
     def count_below(array: NDArray[np.float64], index: int, limit: float) -> int:

@@ -1,17 +1,16 @@
 """Charges the whole population a period's hazards, and enters those whose budget runs out."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import lowest_bit, prefetch
+from engine.compiled.vectors import LINE_WORDS, debit
 from engine.monthly.calendar import enter
 from engine.monthly.market import first_born_from
 from engine.monthly.risks import hazard_between, is_active, month_due
 from engine.monthly.timetable import BIRTH, PERIOD, RISKS, WIDTH
-from engine.monthly.world import BLOCK, World
+from engine.monthly.world import World
 from engine.population import NOBODY
 
+_BLOCK = 64  # people charged at a time: one bit of a word each
 _AHEAD = 16  # people whose records are on their way
 
 
@@ -26,7 +25,7 @@ def charge_period(world: World) -> None:
         if stop_age > first_age:
             # Rows are in order of birth, so the ages at risk are a range of rows.
             first = max(state.oldest, first_born_from(world, state.now - stop_age + 1))
-            stop = first_born_from(world, state.period_end - first_age)
+            stop = max(first, first_born_from(world, state.period_end - first_age))
             _enter_overdrawn(world, risk, _charge_rows(world, risk, first, stop))
 
 
@@ -63,33 +62,21 @@ def _credit_birth_intervals(world: World) -> None:
 @routine
 def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
     """List the overdrawn in `world.rejected`, which no search is using, and count them."""
-    budget, cursor, charge = world.budget[risk], world.cursor[risk], world.charge
-    block, overdrawn_rows, now = world.block, world.rejected, world.state.now
-    found = 0
-    for start in range(first, stop, BLOCK):
-        size = min(BLOCK, stop - start)
-        cursors = cursor[start:]
-        for offset in range(size):
-            block[offset] = charge[cursors[offset] + now]
-        overdrawn = _subtract_and_mark(budget[start:], block, size)
+    budget, cursor, now = world.budget[risk], world.cursor[risk], world.state.now
+    found, rest = 0, stop - (stop - first) % _BLOCK
+    for start in range(first, rest, _BLOCK):
+        overdrawn = 0
+        for offset in range(0, _BLOCK, LINE_WORDS):
+            overdrawn |= debit(budget, start + offset, world.charge, cursor, now) << offset
         while overdrawn:
-            overdrawn_rows[found] = start + lowest_bit(overdrawn)
+            world.rejected[found] = start + lowest_bit(overdrawn)
             found += 1
-            overdrawn &= overdrawn - np.uint64(1)
+            overdrawn &= overdrawn - 1
+    for who in range(rest, stop):
+        budget[who] -= world.charge[cursor[who] + now]
+        world.rejected[found] = who
+        found += budget[who] <= 0
     return found
-
-
-@inlined
-def _subtract_and_mark(
-    budget: NDArray[np.float64], charge: NDArray[np.float64], size: int
-) -> np.uint64:
-    """A bit for each budget that runs out. Without a branch, this compiles to vector code."""
-    overdrawn = np.uint64(0)
-    for offset in range(size):
-        left = budget[offset] - charge[offset]
-        budget[offset] = left
-        overdrawn |= np.uint64(left <= 0) << np.uint64(offset)
-    return overdrawn
 
 
 @inlined

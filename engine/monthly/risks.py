@@ -19,6 +19,7 @@ from engine.monthly.timetable import (
     DEATH,
     DIVORCE,
     MARRIAGE,
+    MOVE_BY_AGE,
     MOVE_BY_DURATION,
     PERIOD,
     RISKS,
@@ -110,8 +111,10 @@ def begin_risks(world: World, who: int) -> None:
             world.multiplier[risk, who] = 1.0
     draw_budget(world, who, DEATH, 0)
     draw_budget(world, who, BIRTH, world.people[who].parity)
-    if world.state.active >> MARRIAGE:
-        for risk in range(MARRIAGE, RISKS):
+    draw_budget(world, who, MARRIAGE, 0)
+    draw_budget(world, who, DIVORCE, 0)
+    if world.state.active >> MOVE_BY_AGE:
+        for risk in range(MOVE_BY_AGE, RISKS):
             redraw(world, who, risk, 0)
 
 
@@ -160,18 +163,25 @@ def reassess(world: World, who: int, survived: int) -> None:
     The risks before `survived` have already passed the person by this month. SOCSIM draws all
     risks anew from the month of an event, so these come round a second time.
     """
-    person, now = world.people[who], world.state.now
     survived = survived if world.rules.repeats_month else 0
-    active = world.state.active
-    while active:
-        risk = lowest_bit(active)
-        active &= active - 1
-        old, new = world.cursor[risk, who], cursor_of(world, person, risk)
-        if new != old or risk < survived:
-            refund = _remaining_hazard(world, person, risk, old, now + (risk < survived))
-            world.budget[risk, who] += refund - _remaining_hazard(world, person, risk, new, now)
-            world.cursor[risk, who] = new
+    _recharge(world, who, DEATH, survived)
+    _recharge(world, who, BIRTH, survived)
+    _recharge(world, who, MARRIAGE, survived)
+    _recharge(world, who, DIVORCE, survived)
+    if world.state.active >> MOVE_BY_AGE:
+        for risk in range(MOVE_BY_AGE, RISKS):
+            _recharge(world, who, risk, survived)
     schedule(world, who)
+
+
+@inlined
+def _recharge(world: World, who: int, risk: int, survived: int) -> None:
+    if is_active(world, risk):
+        person, now = world.people[who], world.state.now
+        old, new = world.cursor[risk, who], cursor_of(world, person, risk)
+        refund = _remaining_hazard(world, person, risk, old, now + (risk < survived))
+        world.budget[risk, who] += refund - _remaining_hazard(world, person, risk, new, now)
+        world.cursor[risk, who] = new
 
 
 @inlined

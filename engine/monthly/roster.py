@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.compiled import kernel
+from engine.compiled import inlined, kernel
 from engine.compiled.random import Key, derive, uniform
 from engine.model.multipliers import fmult_at
 from engine.monthly.world import (
@@ -45,6 +45,7 @@ class Roster(NamedTuple):
     moves: NDArray[Any]
     lineage: NDArray[np.int32]
     cohort_start: NDArray[np.intp]
+    oldest: int
 
 
 def roster_of(founders: Genealogy) -> Roster:
@@ -82,7 +83,9 @@ def roster_of(founders: Genealogy) -> Roster:
         moves[name] = getattr(founders.moves, name)
     moves["month"] = _months(founders.moves.time)
     cohorts = np.arange(founders.end - COHORTS_BEFORE, founders.end + 1)
-    return Roster(people, unions, moves, _lineage(given), np.searchsorted(given.birth, cohorts))
+    oldest = int(np.argmax(founders.alive)) if founders.alive.any() else count
+    cohort_start = np.searchsorted(given.birth, cohorts)
+    return Roster(people, unions, moves, _lineage(given), cohort_start, oldest)
 
 
 def _lineage(people: People) -> NDArray[np.int32]:
@@ -99,11 +102,11 @@ def enrol(world: World, roster: Roster, founders: Genealogy, key: Key) -> None:
     for name in ("people", "unions", "moves"):
         records = getattr(roster, name)
         # As bytes, because NumPy copies records one field at a time.
-        np.asarray(getattr(world, name))[: len(records)].view(np.uint8)[:] = records.view(np.uint8)
+        getattr(world, name)[: len(records)].view(np.uint8)[:] = records.view(np.uint8)
         state[name] = len(records)
     world.lineage[: len(founders)] = roster.lineage
     world.cohort_start[: len(roster.cohort_start)] = roster.cohort_start
-    state.oldest = np.argmax(founders.alive) if founders.alive.any() else len(founders)
+    state.oldest = roster.oldest
     _give_keys(world.people, founders.people.id, key, founders.end)
 
 
@@ -126,26 +129,19 @@ def genealogy_of(world: World, founders: Genealogy, extra: NDArray[np.float64] |
         *(np.empty(state.people, column.dtype) for column in founders.people[1:]),
     )
     _copy_people(world.people, world.lineage, people)
-    unions = np.asarray(world.unions)[: state.unions]
-    moves = np.asarray(world.moves)[: state.moves]
+    unions = Unions.empty(state.unions)._replace(id=_numbered(founders.unions.id, state.unions))
+    _copy_unions(world.unions, unions)
+    moves = world.moves[: state.moves]
     if extra is not None:
         extra = np.pad(extra, ((0, state.people - len(extra)), (0, 0)))
     return Genealogy(
         people,
         founders.start,
         int(state.now),
-        Unions(
-            _numbered(founders.unions.id, len(unions)),
-            unions["wife"].copy(),
-            unions["husband"].copy(),
-            _times(unions["start"]),
-            _times(unions["end"]),
-            unions["ending"].copy(),
-            unions["cohabiting"].copy(),
-        ),
+        unions,
         Moves(
             moves["person"].copy(),
-            _times(moves["month"]),
+            moves["month"] + MID_MONTH,
             moves["origin"].copy(),
             moves["destination"].copy(),
         ),
@@ -160,19 +156,31 @@ def _copy_people(records: NDArray[Any], lineage: NDArray[np.int32], people: Peop
         person = records[row]
         people.female[row], people.fmult[row] = person.female, person.fmult
         people.birth[row] = person.birth
-        people.death[row] = np.inf if person.death == NEVER else person.death + MID_MONTH
+        people.death[row] = _time(person.death)
         people.mother[row], people.father[row] = person.mother, lineage[row, OWN_FATHER]
         people.group[row], people.status[row] = person.group, person.status
 
 
+@kernel
+def _copy_unions(records: NDArray[Any], unions: Unions) -> None:
+    for row in range(len(unions.id)):
+        union = records[row]
+        unions.wife[row], unions.husband[row] = union.wife, union.husband
+        unions.start[row], unions.end[row] = _time(union.start), _time(union.end)
+        unions.ending[row], unions.cohabiting[row] = union.ending, union.cohabiting
+
+
+@inlined
+def _time(month: int) -> float:
+    return np.inf if month == NEVER else month + MID_MONTH
+
+
 def _numbered(given: NDArray[np.int64], count: int) -> NDArray[np.int64]:
-    first = given.max(initial=0) + 1
-    return np.concatenate([given, np.arange(first, first + count - len(given))])
+    stop = given.max(initial=0) + 1 + count - len(given)
+    ids = np.arange(stop - count, stop)
+    ids[: len(given)] = given
+    return ids
 
 
 def _months(times: NDArray[np.float64]) -> NDArray[np.int32]:
     return np.floor(np.minimum(times, NEVER)).astype(np.int32)
-
-
-def _times(months: NDArray[np.int32]) -> NDArray[np.float64]:
-    return np.where(months == NEVER, np.inf, months + MID_MONTH)

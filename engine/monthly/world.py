@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from engine.compiled.columns import aligned
 from engine.model import MAX_AGE
@@ -105,7 +105,6 @@ _STATE_FIELDS = (
     "draws",
 )
 STATE = np.dtype([(name, "u8" if name == "stream" else "i8") for name in _STATE_FIELDS])
-BLOCK = 64  # people charged at a time: one bit of a word each
 PAGE = 64  # entries of one month that lie together
 
 
@@ -128,7 +127,6 @@ class World(NamedTuple):
     cursor: NDArray[np.int32]  # plus a month: the person's place in the table of hazards
     multiplier: NDArray[np.float32]
     charge: NDArray[np.float64]  # the table's hazards summed over one period
-    block: NDArray[np.float64]
     # The calendar
     months: NDArray[Any]
     entries: NDArray[Any]
@@ -184,17 +182,16 @@ def new_world(capacity: Capacity, timetable: Timetable, groups: int, months: ran
     gaps = 2 * MAX_GAP + 1
     return World(
         state=state,
-        rules=np.zeros(1, RULES).view(np.recarray)[0],
+        rules=np.zeros(1, RULES)[0],
         counts=np.zeros((_planes(groups), cohorts), np.int32),
         occupied=np.zeros((_planes(groups), cohorts // 64 + 1), np.uint64),
         cohort_start=np.zeros(cohorts, np.int32),
-        spans=_records((groups + 1) * gaps, SPAN),
+        spans=aligned((groups + 1) * gaps, SPAN),
         scores=np.empty((groups + 1) * gaps),
         gap_counts=np.zeros((groups + 1, gaps)),
         union_counts=np.zeros(groups + 1),
         likely_gaps=np.zeros((groups + 1, 2), np.int64),
-        block=np.empty(BLOCK),
-        months=_records(PERIOD, MONTH),
+        months=aligned(PERIOD, MONTH),
         **_reused(capacity, groups),
         **_timed(timetable),
     )
@@ -251,11 +248,11 @@ def _planes(groups: int) -> int:
 def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
     people = capacity.people
     return {
-        "people": _records(people, PERSON),
+        "people": aligned(people, PERSON),
         "lineage": aligned(people * LINEAGE, np.int32).reshape(people, LINEAGE),
-        "unions": _records(capacity.unions, UNION),
-        "moves": _records(capacity.moves, MOVE),
-        "entries": _records(capacity.entries, ENTRY),
+        "unions": aligned(capacity.unions, UNION),
+        "moves": aligned(capacity.moves, MOVE),
+        "entries": aligned(capacity.entries, ENTRY),
         "next_page": np.empty(capacity.entries // PAGE + 1, np.int32),
         "agenda": np.empty(capacity.entries, np.int64),
         "latecomers": np.empty(capacity.entries, np.int64),
@@ -270,12 +267,6 @@ def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
 
 def _timed(timetable: Timetable) -> dict[str, Any]:
     arrays: dict[str, Any] = timetable._asdict()
-    for name in ("stretches", "exits"):
-        arrays[name] = arrays[name].view(np.recarray)
     # Zeros, because the dead are charged too, from rows that may no longer be worked out.
     rows = int(timetable.stretches["rows"].max())
     return {"charge": np.zeros(rows * WIDTH), **arrays}
-
-
-def _records(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    return aligned(count, dtype).view(np.recarray)
