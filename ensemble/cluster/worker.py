@@ -5,6 +5,7 @@ Started as a program of its own, so that a user's script needs no `__main__` gua
 
 import argparse
 import asyncio
+import ctypes
 import gc
 import importlib
 import math
@@ -14,6 +15,7 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
@@ -24,6 +26,8 @@ _SCHEDULER_FILE = "scheduler"
 _SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+# mallopt's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
+_MALLOC = {-1: 128 * 2**20, -3: 32 * 2**20, -8: 1}
 
 
 def command(credentials: Path, *options: str) -> list[str]:
@@ -47,9 +51,17 @@ def main() -> None:
     options = parser.parse_args()
     os.environ.update(_SINGLE_THREADED)
     gc.set_threshold(100_000)  # collecting during the imports finds nothing
+    _keep_freed_memory()
     if options.parent:
         threading.Thread(target=_follow_parent, args=(options.parent,), daemon=True).start()
     asyncio.run(_work(options))
+
+
+def _keep_freed_memory() -> None:
+    """glibc would return each replicate's arrays, and fresh pages cost a tenth of the next."""
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        for parameter, value in _MALLOC.items():
+            ctypes.CDLL(None).mallopt(parameter, value)
 
 
 def _follow_parent(parent: int) -> None:

@@ -13,9 +13,9 @@ from ensemble.models import Context, Outcome
 from ensemble.models.functions import cause_of
 from ensemble.running.status import has_slurm_jobs
 from ensemble.store import Ledger, Store, StoreError
-from ensemble.store.arrays import read_replicates
 from ensemble.store.folder import software
 from ensemble.store.progress import Progress, locked
+from ensemble.store.shards import read_replicates
 from ensemble.sweep import Loaded, Runner, Sweep
 
 _DIFFERENCES_SHOWN = 12

@@ -10,9 +10,9 @@ from engine.inputs import Inputs
 from ensemble.models import Context
 from ensemble.models.functions import cause_of
 from ensemble.store import Batch, Failure, Receipt, Store, StoreError
-from ensemble.store.arrays import write_batch
 from ensemble.store.folder import software
 from ensemble.store.progress import ACTIVE, Progress
+from ensemble.store.shards import write_batch
 from ensemble.sweep import Runner, Sweep
 
 _FENCE_INTERVAL = 1.0  # seconds

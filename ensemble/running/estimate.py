@@ -11,7 +11,7 @@ from engine.inputs import Inputs
 from ensemble.models import Context
 from ensemble.statistics.describe import STATISTICS
 from ensemble.statistics.summary import TILE_VALUES
-from ensemble.store.arrays import encode_shard
+from ensemble.store.shards import encode_shard
 from ensemble.sweep import Loaded, Runner
 
 _SUMMARY_COPIES = 3  # of a tile: a scenario's, the baseline's, and Zarr's buffers

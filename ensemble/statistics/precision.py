@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ensemble.statistics.describe import STATISTICS, describe
 from ensemble.statistics.summary import Mapper, completed_values, summary_tile
 from ensemble.store import Store
-from ensemble.store.arrays import Tile, tiles
+from ensemble.store.shards import Tile, tiles
 from ensemble.sweep import Sweep
 from ensemble.sweep.resolved import Precision
 

@@ -17,23 +17,25 @@ from ensemble.statistics.describe import STATISTICS, describe
 from ensemble.store import Ledger, Store
 from ensemble.store.arrays import (
     CONTRASTS,
-    METADATA,
-    REPLICATES,
-    Tile,
     add_variable,
-    chunk_tile,
     consolidate,
     coordinates,
     group_files,
     mark_completed,
-    read_replicates,
-    tile_shape,
-    tiles,
     write_empty_root,
     write_files,
 )
 from ensemble.store.files import Seal, damage, seal_of, write_whole
 from ensemble.store.folder import remove_nodes
+from ensemble.store.shards import (
+    METADATA,
+    REPLICATES,
+    Tile,
+    chunk_tile,
+    read_replicates,
+    tile_shape,
+    tiles,
+)
 from ensemble.sweep import Sweep
 
 # Runs a function on each item, wherever and in whatever order, and yields the results.

@@ -1,16 +1,11 @@
-"""The Zarr arrays of a store: their shapes, their labels, and a batch's shards.
-
-A batch of one variable is one shard file with one writer. Within it, chunks are tiles of cells,
-so that a summary can read a few cells of every replicate without reading all the others.
-"""
+"""The Zarr arrays of a store: their shapes and their labels."""
 
 import json
 import math
 import shutil
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,51 +16,24 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
 from engine.measures import Coordinate
-from ensemble.store.files import PARTIAL, Seal, write_whole
-from ensemble.store.folder import FORMAT_VERSION, Store, StoreError, software
-from ensemble.store.ledger import Batch
+from ensemble.store.files import PARTIAL, write_whole
+from ensemble.store.folder import FORMAT_VERSION, Store, software
+from ensemble.store.shards import COMPRESSION, METADATA, REPLICATES, chunk_tile
 from ensemble.sweep.resolved import Sweep
 
-REPLICATES, CONTRASTS = "replicates", "contrasts"
-METADATA = "zarr.json"
-Tile = tuple[slice, ...]
+CONTRASTS = "contrasts"
 
-_CHUNK_VALUES = 2**19
 _ENCODING: dict[str, Any] = {
     "dtype": "float32",
     "fill_value": np.nan,
     "compressors": [
-        BloscCodec(cname="zstd", clevel=1, shuffle="shuffle", typesize=4),
+        BloscCodec(**COMPRESSION, shuffle="shuffle", typesize=4),
         Crc32cCodec(),
     ],
     # Flat names, because nested folders use up inode quotas.
     "chunk_key_encoding": {"name": "default", "separator": "."},
     "config": {"write_empty_chunks": True},
 }
-
-
-def tile_shape(shape: tuple[int, ...], cells: int) -> tuple[int, ...]:
-    """The largest even cut with at most so many cells, keeping the last dimensions whole."""
-    tile: list[int] = []
-    for length in reversed(shape):
-        pieces = math.ceil(length / max(cells // math.prod(tile), 1))
-        tile.insert(0, math.ceil(length / pieces))
-    return tuple(tile)
-
-
-def tiles(shape: tuple[int, ...], tile: tuple[int, ...]) -> Iterator[Tile]:
-    return product(
-        *(
-            [slice(at, at + step) for at in range(0, n, step)]
-            for n, step in zip(shape, tile, strict=True)
-        )
-    )
-
-
-def chunk_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
-    """Large batches belong to large ensembles, whose summaries need small tiles."""
-    cells = 4096 if sweep.batch_size <= 50 else _CHUNK_VALUES // sweep.batch_size // 8
-    return tile_shape(sweep.layout.shape(name), max(cells, 1))
 
 
 def _shard_layout(sweep: Sweep, name: str) -> dict[str, Any]:
@@ -76,38 +44,6 @@ def _shard_layout(sweep: Sweep, name: str) -> dict[str, Any]:
         "shards": (1, sweep.batch_size, *padded),
         **_ENCODING,
     }
-
-
-def encode_shard(sweep: Sweep, name: str, values: NDArray[np.float32]) -> bytes:
-    """Made in memory, since Zarr would first read the old shard, which may be damaged."""
-    files: dict[str, Any] = {}
-    shape = (1, sweep.batch_size, *sweep.layout.shape(name))
-    zarr.create_array(MemoryStore(files), shape=shape, **_shard_layout(sweep, name))[0] = values
-    return bytes(next(data for key, data in files.items() if key != METADATA).to_bytes())
-
-
-def write_batch(
-    store: Store, sweep: Sweep, batch: Batch, values: Mapping[str, NDArray[np.float32]]
-) -> dict[str, Seal]:
-    """`values` are by replicate first, and fill the batch."""
-    seals = {}
-    for name, own in values.items():
-        path = f"{REPLICATES}/{name}/c.{batch.scenario}.{batch.number}" + ".0" * (own.ndim - 1)
-        seals[path] = write_whole(store.path / path, encode_shard(sweep, name, own))
-    return seals
-
-
-def read_replicates(
-    store: Store, name: str, scenario: int, replicates: slice, tile: tuple[slice | int, ...] = ()
-) -> NDArray[np.float32]:
-    try:
-        array = zarr.open_array(store.path / REPLICATES / name, mode="r", zarr_format=3)
-        return np.asarray(array[scenario, replicates, *tile])
-    except (ValueError, RuntimeError, FileNotFoundError) as error:
-        raise StoreError(
-            f"cannot read {name} in {store.label}: {error}. "
-            "Run `kinsemble verify` on the store, and then the sweep again."
-        ) from None
 
 
 def prepare_replicates(store: Store, sweep: Sweep) -> None:

@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ensemble.store.arrays import CONTRASTS, REPLICATES
+from ensemble.store.arrays import CONTRASTS
 from ensemble.store.folder import Store, StoreError
+from ensemble.store.shards import REPLICATES
 
 if TYPE_CHECKING:
     import xarray as xr

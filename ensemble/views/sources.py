@@ -14,7 +14,8 @@ from engine.inputs import InputError
 from ensemble.statistics.describe import STATISTICS, describe
 from ensemble.statistics.summary import summary_is_current
 from ensemble.store import Ledger, Receipt, Store, StoreError
-from ensemble.store.arrays import CONTRASTS, read_replicates
+from ensemble.store.arrays import CONTRASTS
+from ensemble.store.shards import read_replicates
 from ensemble.sweep import Sweep
 
 Statistics = dict[str, NDArray[np.float64]]

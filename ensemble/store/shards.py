@@ -1,0 +1,156 @@
+"""Writes and reads the replicates' shards, as Zarr's sharding codec lays them out.
+
+A batch of one variable is one shard file with one writer. Within it, chunks are tiles of cells,
+so that a summary can read a few cells of every replicate without reading all the others. Zarr's
+own pipeline takes several times as long as the codecs do, and reads a missing shard as NaN.
+"""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any, BinaryIO
+
+import google_crc32c
+import numpy as np
+from numcodecs import Blosc, blosc
+from numpy.typing import NDArray
+
+from ensemble.store.files import Seal, write_whole
+from ensemble.store.folder import Store, StoreError
+from ensemble.store.ledger import Batch
+from ensemble.sweep.resolved import Sweep
+
+REPLICATES, METADATA = "replicates", "zarr.json"
+Tile = tuple[slice, ...]
+
+# Each chunk's header names its compressor, so one store may hold several.
+COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 7, "blocksize": 2**18}
+_CODEC = Blosc(**COMPRESSION, shuffle=Blosc.SHUFFLE)
+_CHUNK_VALUES = 2**19
+_VALUE, _EXTENT = np.dtype("<f4"), np.dtype(("<u8", 2))  # a chunk's offset and length
+_CHECKSUM_BYTES = 4
+
+blosc.use_threads = False  # the workers already fill the cores
+
+
+def tile_shape(shape: tuple[int, ...], cells: int) -> tuple[int, ...]:
+    """The largest even cut with at most so many cells, keeping the last dimensions whole."""
+    tile: list[int] = []
+    for length in reversed(shape):
+        pieces = math.ceil(length / max(cells // math.prod(tile), 1))
+        tile.insert(0, math.ceil(length / pieces))
+    return tuple(tile)
+
+
+def tiles(shape: tuple[int, ...], tile: tuple[int, ...]) -> Iterator[Tile]:
+    return product(
+        *(
+            [slice(at, at + step) for at in range(0, n, step)]
+            for n, step in zip(shape, tile, strict=True)
+        )
+    )
+
+
+def chunk_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
+    """Large batches belong to large ensembles, whose summaries need small tiles."""
+    cells = 4096 if sweep.batch_size <= 50 else _CHUNK_VALUES // sweep.batch_size // 8
+    return tile_shape(sweep.layout.shape(name), max(cells, 1))
+
+
+def _shard_path(name: str, batch: Batch, dimensions: int) -> str:
+    return f"{REPLICATES}/{name}/c.{batch.scenario}.{batch.number}" + ".0" * dimensions
+
+
+def _checksum(data: bytes) -> bytes:
+    return int(google_crc32c.value(data)).to_bytes(_CHECKSUM_BYTES, "little")
+
+
+def encode_shard(sweep: Sweep, name: str, values: NDArray[np.float32]) -> bytes:
+    shape = chunk_tile(sweep, name)
+    pieces, extents, offset = [], [], 0
+    for tile in tiles(values.shape[1:], shape):
+        chunk = values[:, *tile]
+        if chunk.shape[1:] != shape:
+            chunk, inside = np.full((len(values), *shape), np.nan, _VALUE), chunk
+            chunk[*map(slice, inside.shape)] = inside
+        data = _CODEC.encode(np.ascontiguousarray(chunk, _VALUE))
+        pieces += [data, _checksum(data)]
+        extents.append((offset, len(data) + _CHECKSUM_BYTES))
+        offset += len(data) + _CHECKSUM_BYTES
+    index = np.array(extents, _EXTENT.base).tobytes()
+    return b"".join([*pieces, index, _checksum(index)])
+
+
+def write_batch(
+    store: Store, sweep: Sweep, batch: Batch, values: Mapping[str, NDArray[np.float32]]
+) -> dict[str, Seal]:
+    """`values` are by replicate first, and fill the batch."""
+    seals = {}
+    for name, own in values.items():
+        path = _shard_path(name, batch, own.ndim - 1)
+        seals[path] = write_whole(store.path / path, encode_shard(sweep, name, own))
+    return seals
+
+
+def read_replicates(
+    store: Store, name: str, scenario: int, replicates: slice, tile: tuple[slice | int, ...] = ()
+) -> NDArray[np.float32]:
+    """Of finished batches only. Slices have no step, and indices are not negative."""
+    try:
+        metadata = json.loads((store.path / REPLICATES / name / METADATA).read_bytes())
+        shape = metadata["shape"][1:]
+        chunk = metadata["codecs"][0]["configuration"]["chunk_shape"][1:]
+        index = (replicates, *tile, *[slice(None)] * (len(shape) - 1 - len(tile)))
+        wanted = [
+            range(length)[own if isinstance(own, slice) else slice(own, own + 1)]
+            for own, length in zip(index, shape, strict=True)
+        ]
+        values = np.empty(list(map(len, wanted)), np.float32)
+        for number, inside, rows in _overlaps(wanted[0], chunk[0]):
+            path = store.path / _shard_path(name, Batch(scenario, number), len(shape) - 1)
+            with path.open("rb", buffering=0) as file:
+                for cells, own in _chunks_in(file, shape[1:], chunk, wanted[1:]):
+                    values[rows, *cells] = own[inside]
+    except (ValueError, RuntimeError, LookupError, FileNotFoundError) as error:
+        raise StoreError(
+            f"cannot read {name} in {store.label}: {error}. "
+            "Run `kinsemble verify` on the store, and then the sweep again."
+        ) from None
+    return values.squeeze(tuple(at for at, own in enumerate(index) if not isinstance(own, slice)))
+
+
+def _overlaps(wanted: range, step: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each chunk along one dimension, its part that is wanted, and that part's place."""
+    for number in range(wanted.start // step, math.ceil(wanted.stop / step)) if wanted else ():
+        origin = number * step
+        first, stop = max(wanted.start, origin), min(wanted.stop, origin + step)
+        yield (
+            number,
+            slice(first - origin, stop - origin),
+            slice(first - wanted.start, stop - wanted.start),
+        )
+
+
+def _chunks_in(
+    file: BinaryIO, shape: list[int], chunk: list[int], wanted: list[range]
+) -> Iterator[tuple[Tile, NDArray[np.float32]]]:
+    """The wanted cells of each chunk for the whole batch, and their place. Valid until the next."""
+    grid = [math.ceil(length / step) for length, step in zip(shape, chunk[1:], strict=True)]
+    index_bytes = math.prod(grid) * _EXTENT.itemsize + _CHECKSUM_BYTES
+    index = _checked(file, max(file.seek(0, os.SEEK_END) - index_bytes, 0), index_bytes)
+    extents = np.frombuffer(index, _EXTENT.base).reshape(*grid, 2)
+    values = np.empty(chunk, _VALUE)
+    for sides in product(*map(_overlaps, wanted, chunk[1:])):
+        position, inside, place = zip(*sides, strict=True) if sides else ((), (), ())
+        _CODEC.decode(_checked(file, *extents[position].tolist()), out=values)
+        yield place, values[:, *inside]
+
+
+def _checked(file: BinaryIO, offset: int, length: int) -> bytes:
+    file.seek(offset)
+    data = file.read(length - _CHECKSUM_BYTES)
+    if file.read(_CHECKSUM_BYTES) != _checksum(data):
+        raise ValueError("a checksum does not match")
+    return data
