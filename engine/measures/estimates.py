@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.inputs import InputError
-from engine.measures.lexis import AGES, Frame, count_events
+from engine.measures.lexis import AGES, Events, Frame, count_events
 from engine.measures.subject import SEXES, Subject
 from engine.population import NOBODY, Genealogy
 
@@ -38,15 +38,17 @@ def grouped_counts(
     frame = Frame(float(end - 12 * (final_year + 1 - years[0])), years[-1] - years[0])
     subject = Subject(genealogy, frame, ())
     children = np.flatnonzero(people.mother != NOBODY)
-    born, mothers_born = people.birth[children], people.birth[people.mother[children]]
-    deaths = subject.events(np.arange(len(genealogy)), people.death)
+    birth = people.birth
+    deaths = subject.count(Events(np.arange(len(genealogy)), people.death))
     if method == "exact":
         exposure = subject.by_sex.person_years
     else:
         # It takes a mother's age as the difference of two calendar years of birth.
-        born, mothers_born = (time - (time - frame.start) % 12 for time in (born, mothers_born))
+        birth = birth - (birth - frame.start) % 12
         exposure = _july_population(subject)
-    births = count_events(frame, born, mothers_born, 0, len(SEXES))
+    births = count_events(
+        frame, Events(people.mother[children], birth[children]), birth, subject.sex
+    )
 
     def grouped(table: NDArray[Any]) -> NDArray[np.float64]:
         by_period = np.add.reduceat(table[:, : ages[-1]], np.subtract(years[:-1], years[0]), axis=0)

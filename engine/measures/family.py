@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.measures.lexis import in_age_groups
+from engine.measures.lexis import Events
 from engine.measures.spells import Spells, changing
 from engine.measures.subject import SEXES, Subject
 from engine.measures.variables import Values, Variable, ratio
@@ -34,6 +34,7 @@ MARRIAGE = [
 ]
 
 _YOUNGEST_MOTHER = 15 * 12
+_ALL_AGES = (0,)
 
 
 def parity(subject: Subject) -> Values:
@@ -64,24 +65,25 @@ def marriage(subject: Subject) -> Values:
     people, unions = subject.genealogy.people, subject.genealogy.unions
     spells = subject.membership.clip(status_spells(subject.genealogy))
     state = subject.sex[spells.person] * len(Status) + spells.state - Status.SINGLE
+    groups = subject.age_groups
     exposure, heads = (
-        in_age_groups(table, subject.age_groups).reshape(len(table), -1, len(SEXES), len(Status))
-        for table in subject.tally(spells._replace(state=state), len(SEXES) * len(Status))
+        table.reshape(len(table), -1, len(SEXES), len(Status))
+        for table in subject.tally(spells._replace(state=state), len(SEXES) * len(Status), groups)
     )
     married_years = exposure[..., Status.MARRIED - Status.SINGLE]
 
-    def of_both(
-        rows: NDArray[np.intp], time: NDArray[np.float64]
-    ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-        return np.concatenate([unions.wife[rows], unions.husband[rows]]), np.tile(time[rows], 2)
+    def of_both(rows: NDArray[np.intp], time: NDArray[np.float64]) -> Events:
+        spouses = np.concatenate([unions.wife[rows], unions.husband[rows]], dtype=np.int64)
+        return Events(spouses, np.tile(time[rows], 2))
 
-    spouse, wedding = of_both(np.flatnonzero(~unions.cohabiting), unions.start)
-    marriages = in_age_groups(subject.events(spouse, wedding), subject.age_groups)
-    divorced = of_both(np.flatnonzero(unions.ending == Ending.DIVORCE), unions.end)
-    divorces = in_age_groups(subject.events(*divorced), subject.age_groups)
+    weddings = of_both(np.flatnonzero(~unions.cohabiting), unions.start)
+    marriages = subject.count(weddings, groups)
+    divorces = subject.count(
+        of_both(np.flatnonzero(unions.ending == Ending.DIVORCE), unions.end), groups
+    )
 
     first_wedding = np.full(len(people.id), np.inf)
-    np.minimum.at(first_wedding, spouse, wedding)
+    np.minimum.at(first_wedding, weddings.person, weddings.time)
     newlywed = np.flatnonzero(
         (first_wedding < np.inf) & (subject.genealogy.first_statuses == Status.SINGLE)
     )
@@ -95,8 +97,8 @@ def marriage(subject: Subject) -> Values:
         "marriage_rate": ratio(marriages, exposure.sum(axis=-1) - married_years),
         "divorce_rate": ratio(divorces, married_years),
         "mean_age_first_marriage": ratio(
-            subject.events(newlywed, first_wedding, ages).sum(axis=1),
-            subject.events(newlywed, first_wedding).sum(axis=1),
+            subject.count(Events(newlywed, first_wedding, ages), _ALL_AGES)[:, 0],
+            subject.count(Events(newlywed, first_wedding), _ALL_AGES)[:, 0],
         ),
     }
 

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.measures.lexis import Frame, Tally, count_events, tally
+from engine.measures.lexis import EACH_AGE, Bounds, Events, Frame, Tally, count_events, tally
 from engine.measures.spells import Membership, Spells, lives
 from engine.population import Genealogy
 
@@ -20,7 +19,7 @@ class Subject:
 
     genealogy: Genealogy
     frame: Frame
-    age_groups: tuple[int, ...]
+    age_groups: Bounds
     membership: Membership = field(default_factory=Membership)
 
     @cached_property
@@ -37,16 +36,10 @@ class Subject:
     def by_sex(self) -> Tally:
         return self.tally(self.lives, len(SEXES))
 
-    def tally(self, spells: Spells, states: int) -> Tally:
-        return tally(self.frame, spells, self.genealogy.people.birth, states)
+    def tally(self, spells: Spells, states: int, bounds: Bounds = EACH_AGE) -> Tally:
+        return tally(self.frame, spells, self.genealogy.people.birth, states, bounds)
 
-    def events(
-        self,
-        person: NDArray[Any],
-        time: NDArray[np.float64],
-        weights: NDArray[np.float64] | float = 1.0,
-    ) -> NDArray[np.float64]:
+    def count(self, events: Events, bounds: Bounds = EACH_AGE) -> NDArray[np.float64]:
         """Members' events by (year, age, sex)."""
-        time = self.membership.only_members(person, time)
-        born = self.genealogy.people.birth[person]
-        return count_events(self.frame, time, born, self.sex[person], len(SEXES), weights)
+        own = events._replace(time=self.membership.only_members(events.person, events.time))
+        return count_events(self.frame, own, self.genealogy.people.birth, self.sex, bounds)

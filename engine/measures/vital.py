@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.measures.lexis import AGES
+from engine.measures.lexis import AGES, Events
 from engine.measures.subject import SEXES, Subject
 from engine.measures.variables import Values, Variable, ratio
 from engine.model.life_table import life_expectancy
@@ -35,8 +35,8 @@ def pyramids(subject: Subject) -> Values:
 def rates(subject: Subject) -> Values:
     people, exposure = subject.genealogy.people, subject.by_sex.person_years
     children = np.flatnonzero(people.mother != NOBODY)
-    births = subject.events(people.mother[children], people.birth[children])[..., 0]
-    deaths = subject.events(np.arange(len(people.id)), people.death)
+    births = subject.count(Events(people.mother[children], people.birth[children]))[..., 0]
+    deaths = subject.count(Events(np.arange(len(people.id)), people.death))
     asfr = ratio(births, exposure[..., 0])
     tfr = np.where(np.isnan(asfr[:, _FERTILE_AGES]).any(axis=1), np.nan, np.nansum(asfr, axis=1))
     return {
@@ -58,10 +58,9 @@ def _e0(
     people, lives = subject.genealogy.people, subject.lives
     month_old = people.birth + 1
     first_month = lives._replace(end=np.minimum(lives.end, month_old[lives.person]))
-    first_month = first_month.where(np.flatnonzero(first_month.start < first_month.end))
     neonates = np.flatnonzero(people.death < month_old)
     neonatal = (
-        subject.events(neonates, people.death[neonates])[:, :1],
+        subject.count(Events(neonates, people.death[neonates]))[:, :1],
         subject.tally(first_month, len(SEXES)).person_years[:, :1],
     )
     deaths, exposure = (

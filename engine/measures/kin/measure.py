@@ -16,7 +16,7 @@ from engine.measures.kin.entries import WINDOW, row_in, slot_in
 from engine.measures.kin.listing import list_kin
 from engine.measures.kin.network import BLOCK, Network, network_of, with_room
 from engine.measures.kin.types import EITHER_SEX, Kin, Relation, parse_kin
-from engine.measures.lexis import AGES, MID_YEAR, Frame, in_age_groups
+from engine.measures.lexis import MID_YEAR, Frame, group_of_age, in_age_groups
 from engine.measures.subject import SEXES, Subject
 from engine.measures.variables import Values, Variable, ratio
 from engine.model import MAX_AGE
@@ -89,7 +89,7 @@ def _sums(
 ) -> tuple[NDArray[np.float64], ...]:
     frame, groups = subject.frame, len(subject.age_groups)
     wanted = Wanted(np.array([int(k.relation) for k in kinds]), np.array([k.female for k in kinds]))
-    age_group = np.searchsorted(subject.age_groups, np.arange(AGES), side="right") - 1
+    age_group = group_of_age(subject.age_groups)
     shape = (frame.years, groups, len(SEXES), len(kinds))
     totals = Totals(*np.zeros((3, *shape)))
     in_detail = request.numbers or request.ages or not frame.by_period
@@ -112,6 +112,8 @@ def _sums(
 
 def _egos(subject: Subject, frame: Frame, censuses: int) -> Egos:
     lives = subject.lives
+    if frame.by_period:
+        lives = lives.where(np.flatnonzero(lives.end >= frame.start))
     birth = subject.genealogy.people.birth[lives.person]
     origin = frame.start if frame.by_period else birth
     first, stop = (census_after(time - origin, censuses) for time in (lives.start, lives.end))
