@@ -27,6 +27,18 @@ def leading_zeros(word: Any) -> int:
     return 64 - int(word).bit_length()
 
 
+def _emit_choose(builder: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    choice = builder.select(condition, chosen, other)
+    choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return choice
+
+
+@instructions(types.int64, _emit_choose)
+def choose(condition: bool, chosen: int, other: int) -> int:
+    """Without the branch that the compiler would make, for a condition that is hard to predict."""
+    return chosen if condition else other
+
+
 def _emit_prefetch(builder: Any, place: Any) -> None:
     if isinstance(place.type, ir.LiteralStructType):
         place = builder.extract_value(place, ARRAY_DATA)

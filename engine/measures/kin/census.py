@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from engine.compiled import inlined, kernel, routine
 from engine.compiled.columns import aligned, by_reference
-from engine.compiled.intrinsics import copy_record
+from engine.compiled.intrinsics import choose, copy_record
 from engine.compiled.vectors import (
     MASK_WORDS,
     both,
+    clamp_bytes,
     counted,
     differing,
     either,
@@ -238,14 +239,12 @@ def _hold_to_unions(network: Network, block: _Block, relation: int) -> None:
     """Keep the censuses and the loss that fall while the tie holds."""
     for position in range(network.bounds[relation, 0], network.bounds[relation, 1]):
         entry = network.entries[position]
-        ego, (first, stop, loss) = _ego_in(block, slot_in(entry)), life_in(entry)
-        since = census_within(ego, network.since[position])
-        until = census_within(ego, network.until[position])
-        death = network.death[row_in(entry)]
-        is_lost = (network.since[position] <= death) & (death <= network.until[position])
-        first = min(max(first, since), until)
-        life = life_of(first, max(min(stop, until), first), loss if is_lost else NO_LOSS)
-        network.entries[position] = entry_of(row_in(entry), life, slot_in(entry))
+        ego, death = _ego_in(block, slot_in(entry)), network.death[row_in(entry)]
+        since, until = network.since[position], network.until[position]
+        low, high = limits_of(slot_in(entry), census_within(ego, since), census_within(ego, until))
+        least_loss = choose((since <= death) & (death <= until), 0, NO_LOSS)
+        low |= entry_of(0, life_of(0, 0, least_loss), 0)
+        network.entries[position] = clamp_bytes(entry, low, high)
 
 
 @inlined

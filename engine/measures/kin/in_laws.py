@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from engine.compiled import inlined, routine
-from engine.compiled.intrinsics import prefetch
+from engine.compiled.intrinsics import choose, prefetch
 from engine.measures.kin.entries import ROW, entry_of, row_in, slot_in
 from engine.measures.kin.lists import append, append_children, has_room, new_stamps
 from engine.measures.kin.network import NONE, Network
@@ -127,7 +127,7 @@ def _add_spell(
     is_kept &= (who != network.lines[host.slot, 0]) & (since <= until)
     if is_kept & (mark.stamp == stamp):
         since, until = _absorb_overlaps(network, target[0], host.slot, who, since, until)
-    mark.stamp = stamp if is_kept else mark.stamp
+    mark.stamp = choose(is_kept, stamp, mark.stamp)
     network.since[network.cursor.length], network.until[network.cursor.length] = since, until
     append(network, entry_of(who, mark.life, host.slot), is_kept)
 
