@@ -98,7 +98,7 @@ def run(
     """Run a sweep on this machine. Run it again to resume or extend it."""
     started = time.monotonic()
     from ensemble.cluster.workforce import connect
-    from ensemble.running.api import hiring, run_loaded
+    from ensemble.running.api import hiring, run_loaded, standby_for
     from ensemble.running.progress_bar import progress_bar
     from ensemble.store import Store
     from ensemble.sweep import load_sweep
@@ -110,7 +110,8 @@ def run(
     terminal.warn(loaded.warnings)
     with stoppable(), ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
-        hire = hiring(store, workers, client)
+        standby = [] if client else stack.enter_context(standby_for(loaded, workers))
+        hire = hiring(store, workers, client, standby)
         if dashboard:
             from ensemble.views.dashboard import serving
 

@@ -4,7 +4,7 @@ import logging
 import os
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from distributed.security import Security
 
 from ensemble.cluster import worker
 from ensemble.cluster.credentials import fresh_credentials
+from ensemble.cluster.standby import Standby
 from ensemble.cluster.workforce import ClusterError, Workforce
 
 _FALSE_STARTS = 8  # in a row, for each launcher, with no worker ever connected in between
@@ -69,20 +70,24 @@ def quiet_dask() -> Iterator[None]:
 class _Launchers:
     """Child processes, each started again when it ends."""
 
-    def __init__(self, commands: list[list[str]], log: Path) -> None:
-        self._commands, self._log = commands, log
+    def __init__(self, commands: list[list[str]], log: Path, standby: Sequence[Standby]) -> None:
+        self._commands, self._log, self._standby = commands, log, list(standby)
         self._processes = [self._start(command) for command in commands]
         self._false_starts = 0
+        while self._standby:
+            self._standby.pop().terminate()
 
-    def _start(self, command: list[str]) -> subprocess.Popen[bytes]:
+    def _start(self, command: list[str]) -> subprocess.Popen[bytes] | Standby:
+        if self._standby:
+            return self._standby.pop().start(command, self._log)
         with self._log.open("ab") as log:
             return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def revive(self, connected: int) -> None:
         self._false_starts *= not connected
         for position, process in enumerate(self._processes):
-            if process.poll() is not None:
-                self._false_starts += process.returncode > 0
+            if (code := process.poll()) is not None:
+                self._false_starts += code > 0
                 if self._false_starts > _FALSE_STARTS * len(self._processes):
                     raise ClusterError(f"the workers fail as they start. See {self._log}.")
                 self._processes[position] = self._start(self._commands[position])
@@ -110,13 +115,16 @@ class _Launched(Hosted):
 
 @contextmanager
 def launched(
-    records: Path, commands: list[list[str]], network: dict[str, str]
+    records: Path,
+    commands: list[list[str]],
+    network: dict[str, str],
+    standby: Sequence[Standby] = (),
 ) -> Iterator[Workforce]:
     (records / "logs").mkdir(exist_ok=True)
     with ExitStack() as stack:
         stack.enter_context(quiet_dask())
         security = stack.enter_context(fresh_credentials(records / "credentials"))
-        launchers = _Launchers(commands, records / "logs" / "workers.log")
+        launchers = _Launchers(commands, records / "logs" / "workers.log", standby)
         stack.callback(launchers.stop)
         cluster = SpecCluster(scheduler=scheduler_spec(security, network), security=security)
         client = stack.enter_context(hosting(cluster, records / "credentials", security))
@@ -125,9 +133,11 @@ def launched(
 
 
 @contextmanager
-def local_cluster(records: Path, workers: int) -> Iterator[Workforce]:
+def local_cluster(
+    records: Path, workers: int, standby: Sequence[Standby] = ()
+) -> Iterator[Workforce]:
     command = worker.command(
         records / "credentials", f"--share={workers}", f"--parent={os.getpid()}"
     )
-    with launched(records, [command] * workers, {"host": worker.LOOPBACK}) as workforce:
+    with launched(records, [command] * workers, {"host": worker.LOOPBACK}, standby) as workforce:
         yield workforce

@@ -22,6 +22,8 @@ LOOPBACK = "127.0.0.1"
 _PATIENCE = 60  # seconds to wait for the scheduler
 _RETIRING = 3  # seconds
 _SCHEDULER_FILE = "scheduler"
+# -P keeps a folder called `engine` in the working directory from shadowing ours.
+_PROGRAM = (sys.executable, "-P", "-m", "ensemble.cluster.worker")
 # One thread each: the cluster has a worker for every core.
 _SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
@@ -31,8 +33,11 @@ _MALLOC = {-1: 128 * 2**20, -3: 32 * 2**20, -8: 1}
 
 
 def command(credentials: Path, *options: str) -> list[str]:
-    # -P keeps a folder called `engine` in the working directory from shadowing ours.
-    return [sys.executable, "-P", "-m", "ensemble.cluster.worker", str(credentials), *options]
+    return [*_PROGRAM, str(credentials), *options]
+
+
+def arguments_of(command: list[str]) -> list[str]:
+    return command[len(_PROGRAM) :]
 
 
 def publish_address(credentials: Path, address: str) -> None:
@@ -41,14 +46,14 @@ def publish_address(credentials: Path, address: str) -> None:
     (credentials / "address").replace(credentials / _SCHEDULER_FILE)
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("credentials", type=Path)
     parser.add_argument("--interface")
     parser.add_argument("--share", type=int, default=1, help="workers that share the memory")
     parser.add_argument("--parent", type=int, help="end when this process does")
     parser.add_argument("--retire", action="store_true", help="end before the job's time limit")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     os.environ.update(_SINGLE_THREADED)
     gc.set_threshold(100_000)  # collecting during the imports finds nothing
     _keep_freed_memory()

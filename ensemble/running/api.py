@@ -1,9 +1,9 @@
 """Running sweeps from Python. The command line calls the same functions."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from os import PathLike
 
 from distributed import Client
@@ -12,6 +12,7 @@ from engine.inputs import InputError, KinsembleError
 from engine.socsim import Execute
 from ensemble.cluster import resources
 from ensemble.cluster.launched import local_cluster
+from ensemble.cluster.standby import Standby, standing_by
 from ensemble.cluster.workforce import Workforce
 from ensemble.models import Outcome
 from ensemble.running.admission import admit, claim, reproduce
@@ -75,7 +76,9 @@ def run(
     return Results(target.path)
 
 
-def hiring(store: Store, workers: int | None, client: Client | None = None) -> Hire:
+def hiring(
+    store: Store, workers: int | None, client: Client | None = None, standby: Sequence[Standby] = ()
+) -> Hire:
     if workers is not None and (workers < 1 or client is not None):
         raise InputError(
             "give a positive number of workers, or a cluster of your own, but not both."
@@ -83,8 +86,14 @@ def hiring(store: Store, workers: int | None, client: Client | None = None) -> H
     if client is not None:
         return lambda _: nullcontext(Workforce(client))
     return lambda tasks: local_cluster(
-        store.records, workers or min(resources.default_workers(), max(tasks, 2))
+        store.records, workers or min(resources.default_workers(), max(tasks, 2)), standby
     )
+
+
+def standby_for(loaded: Loaded, workers: int | None) -> AbstractContextManager[list[Standby]]:
+    """Not where a user's Python has run, whose random generators and files forks would share."""
+    has_python = any(key.endswith(".py") for key in loaded.inputs)
+    return standing_by(0 if has_python else workers or resources.default_workers())
 
 
 def run_loaded(

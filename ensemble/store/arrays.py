@@ -18,18 +18,12 @@ from zarr.storage import MemoryStore
 from engine.measures import Coordinate
 from ensemble.store.files import PARTIAL, write_whole
 from ensemble.store.folder import FORMAT_VERSION, Store, software
-from ensemble.store.shards import COMPRESSION, METADATA, REPLICATES, chunk_tile
+from ensemble.store.shards import METADATA, REPLICATES, chunk_tile, compression
 from ensemble.sweep.resolved import Sweep
 
 CONTRASTS = "contrasts"
 
-_ENCODING: dict[str, Any] = {
-    "dtype": "float32",
-    "fill_value": np.nan,
-    "compressors": [
-        BloscCodec(**COMPRESSION, shuffle="shuffle", typesize=4),
-        Crc32cCodec(),
-    ],
+_STORAGE: dict[str, Any] = {
     # Flat names, because nested folders use up inode quotas.
     "chunk_key_encoding": {"name": "default", "separator": "."},
     "config": {"write_empty_chunks": True},
@@ -42,7 +36,6 @@ def _shard_layout(sweep: Sweep, name: str) -> dict[str, Any]:
     return {
         "chunks": (1, sweep.batch_size, *tile),
         "shards": (1, sweep.batch_size, *padded),
-        **_ENCODING,
     }
 
 
@@ -138,7 +131,7 @@ def add_variable(
     name: str,
     second: str,
     size: tuple[int, int],
-    encoding: Mapping[str, Any],
+    chunking: Mapping[str, Any],
 ) -> None:
     variable = sweep.layout.variables[name]
     dims = ("scenario", second, *variable.dims)
@@ -149,7 +142,14 @@ def add_variable(
         shape=(*size, *sweep.layout.shape(name)),
         dimension_names=dims,
         attributes={**attributes, "coordinates": " ".join(facts)} if facts else {**attributes},
-        **{**_ENCODING, **encoding},
+        dtype="float32",
+        fill_value=np.nan,
+        compressors=[
+            BloscCodec(**compression(sweep), shuffle="shuffle", typesize=4),
+            Crc32cCodec(),
+        ],
+        **chunking,
+        **_STORAGE,
     )
 
 
@@ -165,9 +165,8 @@ def _add_coordinate(group: zarr.Group, name: str, coordinate: Coordinate) -> Non
         dtype=str if values.dtype.kind == "U" else values.dtype,
         dimension_names=coordinate.dims or (name,),
         attributes={**attributes},
-        chunk_key_encoding=_ENCODING["chunk_key_encoding"],
-        config=_ENCODING["config"],
         overwrite=True,
+        **_STORAGE,
     )[...] = values
 
 

@@ -25,9 +25,7 @@ from ensemble.sweep.resolved import Sweep
 REPLICATES, METADATA = "replicates", "zarr.json"
 Tile = tuple[slice, ...]
 
-# Each chunk's header names its compressor, so one store may hold several.
-COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 7, "blocksize": 2**18}
-_CODEC = Blosc(**COMPRESSION, shuffle=Blosc.SHUFFLE)
+_LARGE_BATCH = 50  # beyond this, batches belong to large ensembles
 _CHUNK_VALUES = 2**19
 _VALUE, _EXTENT = np.dtype("<f4"), np.dtype(("<u8", 2))  # a chunk's offset and length
 _CHECKSUM_BYTES = 4
@@ -54,9 +52,18 @@ def tiles(shape: tuple[int, ...], tile: tuple[int, ...]) -> Iterator[Tile]:
 
 
 def chunk_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
-    """Large batches belong to large ensembles, whose summaries need small tiles."""
-    cells = 4096 if sweep.batch_size <= 50 else _CHUNK_VALUES // sweep.batch_size // 8
+    """The summary of a large ensemble needs small tiles."""
+    cells = 4096 if sweep.batch_size <= _LARGE_BATCH else _CHUNK_VALUES // sweep.batch_size // 8
     return tile_shape(sweep.layout.shape(name), max(cells, 1))
+
+
+def compression(sweep: Sweep) -> dict[str, Any]:
+    """LZ4 is three times as fast, and Zstandard's files are smaller, for a disk that many share.
+
+    Each chunk's header names its own, so one store may hold both.
+    """
+    name, level = ("lz4", 7) if sweep.batch_size <= _LARGE_BATCH else ("zstd", 1)
+    return {"cname": name, "clevel": level, "blocksize": 2**18}
 
 
 def _shard_path(name: str, batch: Batch, dimensions: int) -> str:
@@ -68,14 +75,14 @@ def _checksum(data: bytes) -> bytes:
 
 
 def encode_shard(sweep: Sweep, name: str, values: NDArray[np.float32]) -> bytes:
-    shape = chunk_tile(sweep, name)
+    shape, codec = chunk_tile(sweep, name), Blosc(**compression(sweep), shuffle=Blosc.SHUFFLE)
     pieces, extents, offset = [], [], 0
     for tile in tiles(values.shape[1:], shape):
         chunk = values[:, *tile]
         if chunk.shape[1:] != shape:
             chunk, inside = np.full((len(values), *shape), np.nan, _VALUE), chunk
             chunk[*map(slice, inside.shape)] = inside
-        data = _CODEC.encode(np.ascontiguousarray(chunk, _VALUE))
+        data = codec.encode(np.ascontiguousarray(chunk, _VALUE))
         pieces += [data, _checksum(data)]
         extents.append((offset, len(data) + _CHECKSUM_BYTES))
         offset += len(data) + _CHECKSUM_BYTES
@@ -144,7 +151,7 @@ def _chunks_in(
     values = np.empty(chunk, _VALUE)
     for sides in product(*map(_overlaps, wanted, chunk[1:])):
         position, inside, place = zip(*sides, strict=True) if sides else ((), (), ())
-        _CODEC.decode(_checked(file, *extents[position].tolist()), out=values)
+        Blosc().decode(_checked(file, *extents[position].tolist()), out=values)
         yield place, values[:, *inside]
 
 
