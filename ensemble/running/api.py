@@ -101,7 +101,13 @@ def run_loaded(
 ) -> Tally:
     with writing(store):
         sweep = admit(store, loaded, overwrite=overwrite)
-        return Coordinator(store, sweep, hire, watch).run(loaded.sweep.replicates)
+        coordinator = Coordinator(store, sweep, hire, watch)
+        if loaded.asked_batch_size not in (None, sweep.batch_size):
+            coordinator.tally.notes.append(
+                f"The store keeps its batches of {sweep.batch_size}. For batches of "
+                f"{loaded.asked_batch_size}, use a new store."
+            )
+        return coordinator.run(loaded.sweep.replicates)
 
 
 @contextmanager

@@ -139,10 +139,11 @@ class Coordinator:
             self._record(self._lost(result.item) if isinstance(result, WorkerDied) else result)
 
     def _lost(self, job: Job) -> Receipt:
-        first = job.batch.number * self._sweep.batch_size
-        return Receipt(
-            job.batch, job.size, [Failure(first + row, _DIED) for row in range(job.size)]
-        )
+        """The replicates that the batch held before it was extended are still on the disk."""
+        receipt, first = self._ledger.sealed(job.batch), job.batch.number * self._sweep.batch_size
+        receipt.failures += [Failure(first + row, _DIED) for row in range(receipt.count, job.size)]
+        receipt.count = job.size
+        return receipt
 
     def _record(self, receipt: Receipt) -> None:
         before = self._ledger.receipts.get(receipt.batch, Receipt(receipt.batch, 0))

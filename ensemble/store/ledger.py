@@ -69,6 +69,12 @@ class Ledger:
             file.write(b"\n" * is_torn + json.dumps(asdict(receipt)).encode() + b"\n")
         self.refresh()
 
+    def sealed(self, batch: Batch) -> Receipt:
+        """The batch's receipt with its seals, or an empty one."""
+        if batch not in self._offsets:
+            return Receipt(batch, 0)
+        return next(_read(self._path, self._offsets[batch]))[2] or Receipt(batch, 0)
+
     def audit(self, *, thorough: bool) -> Iterator[tuple[Batch, str]]:
         """Each finished batch's files that are no longer as they were written."""
         for offset, _, receipt in _read(self._path, 0):

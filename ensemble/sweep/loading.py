@@ -33,6 +33,7 @@ class Loaded(NamedTuple):
     inputs: dict[str, bytes]
     warnings: list[Problem]
     model: Callable[[int], Model]  # of a scenario, with uncertain parameters at their medians
+    asked_batch_size: int | None
 
 
 def load_sweep(
@@ -102,7 +103,11 @@ def load_sweep(
         **layout_fields(layout),
     )
     return Loaded(
-        sweep, copies, context.inputs.findings.warnings, lambda at: builder.build(*expanded[at])
+        sweep,
+        copies,
+        context.inputs.findings.warnings,
+        lambda at: builder.build(*expanded[at]),
+        spec.batch_size,
     )
 
 

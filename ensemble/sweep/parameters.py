@@ -79,10 +79,13 @@ def assigned(
     result: dict[str, Any] = _substituted(model, values)
     for name, value in values.items():
         if name not in named:
-            is_setting = name in SETTING_NAMES and "settings" in spec_class(result).model_fields
-            path = ["settings", name] if is_setting else name.split(".")
-            _set(result, path, copy.deepcopy(value), name)
+            _set(result, path_of(name, result), copy.deepcopy(value), name)
     return result
+
+
+def path_of(parameter: str, model: Mapping[str, Any]) -> list[str]:
+    is_setting = parameter in SETTING_NAMES and "settings" in spec_class(model).model_fields
+    return ["settings", parameter] if is_setting else parameter.split(".")
 
 
 def _substituted(content: Any, values: Mapping[str, Any]) -> Any:

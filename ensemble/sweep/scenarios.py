@@ -11,7 +11,7 @@ from engine.inputs import InputError, suggest
 from engine.model import SETTING_NAMES
 from ensemble.models import spec_class
 from ensemble.schema import Locate, listed
-from ensemble.sweep.parameters import assigned, coordinate_name, placeholders
+from ensemble.sweep.parameters import assigned, coordinate_name, path_of, placeholders
 from ensemble.sweep.resolved import Scenario
 from ensemble.sweep.spec import Sample, SweepSpec
 
@@ -107,8 +107,8 @@ def _check_parameters(spec: SweepSpec, named: set[str], locate: Locate) -> None:
             if coordinate_name(name) in seen:
                 raise InputError(f"the parameter '{name}' is given twice. Keep one.", place)
             seen.add(coordinate_name(name))
-            path = ["settings", name] if name in SETTING_NAMES else name.split(".")
-            for scenario, changes in spec.scenarios.items():
+            for (scenario, changes), model in zip(spec.scenarios.items(), models, strict=False):
+                path = path_of(name, model)
                 if name not in named and _at(changes, path) not in (None, _at(spec.model, path)):
                     raise InputError(
                         f"the parameter '{name}' would override the scenario '{scenario}'. "

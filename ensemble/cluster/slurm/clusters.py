@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 from dask_jobqueue.slurm import SLURMJob
-from distributed import Client, SpecCluster
+from distributed import Client, SpecCluster, Status
 
 from ensemble.cluster.credentials import fresh_credentials
 from ensemble.cluster.launched import Hosted, hosting, launched, quiet_dask, scheduler_spec
@@ -55,6 +55,12 @@ def _adaptive(store: Store, profile: Profile, network: dict[str, str]) -> Iterat
                 return _REFUSED
             refusals.clear()
             return job
+
+        async def close(self) -> None:
+            if self.job_id != _REFUSED:
+                await super().close()
+            # dask-jobqueue leaves it running, which SpecCluster asserts that no job is.
+            self.status = Status.closed
 
     cancel_workers(store)  # of a coordinator that died
     with quiet_dask(), fresh_credentials(store.records / "credentials") as security:

@@ -65,3 +65,7 @@ def test_a_missing_file_gets_a_suggestion_and_a_huge_one_the_limit(tmp_path, mon
 
 def test_errors_survive_the_trip_from_a_worker():
     assert str(pickle.loads(pickle.dumps(InputError("bad.", Place("f", 3))))) == "f, line 3: bad."
+
+
+def test_a_utf8_mark_before_western_text_is_dropped():
+    assert decode(b"\xef\xbb\xbf" + "Fécondité".encode("cp1252"), "f") == "Fécondité"

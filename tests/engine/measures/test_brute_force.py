@@ -9,7 +9,9 @@ from hypothesis import given, settings
 from engine import Simulation, read_study
 from engine.measures import DEFAULT_KIN, ByYear, Choice
 from engine.measures.kin import network
+from engine.measures.kin.measure import relatives
 from engine.population import Ending, Status
+from engine.socsim import read_population
 from tests.support.places import CONFORMANCE
 from tests.support.studies import write
 from tests.support.tangled import tangled_studies
@@ -110,9 +112,9 @@ def count_kin(family, january, group=None):
         cell = family.cell(ego, july)
         heads[cell] += 1
         kinless[cell] += not (family.partners({ego}, july) | family.down({ego})) & living
-        for kind, relatives in enumerate(family.kin(ego, july)):
-            numbers[*cell, kind, min(len(relatives & living), 10)] += 1
-            for relative in relatives & living:
+        for kind, theirs in enumerate(family.kin(ego, july)):
+            numbers[*cell, kind, min(len(theirs & living), 10)] += 1
+            for relative in theirs & living:
                 ages[*cell, kind, family.cell(relative, july)[0]] += 1
         shared = [d for d in deaths if people.birth[ego] <= people.death[d] <= people.death[ego]]
         losses[cell] += np.any(
@@ -236,3 +238,31 @@ def test_rates_pyramids_and_marriage(tmp_path, drawn):
             & (unions.end < january + 12)
         )
         assert ours["divorces"][row].sum() == 2 * ended.sum()
+
+
+def test_kin_of_large_families_and_of_a_child_by_the_mothers_father(tmp_path):
+    """Twenty children of one couple; then the father has children by a daughter."""
+    parents = [(0, 0)] * 2 + [(1, 2)] * 20 + [(3, 2)] * 2 + [(5, 0)] * 8 + [(23, 2), (0, 4)]
+    (tmp_path / "p.opop").write_text(
+        "".join(
+            f"{pid} {pid % 2} 1 0 {1000 + 12 * pid} {mother} {father} 0 0 0 0 1 0 0\n"
+            for pid, (mother, father) in enumerate(parents, start=1)
+        )
+    )
+    lived = read_population(tmp_path / "p.opop")
+    family, kinds = Family(lived), KIN[:14]
+    found = defaultdict(list)
+    for name, egos, rows in relatives(lived, range(len(lived)), kinds):
+        for ego, row in zip(egos, rows, strict=True):
+            found[name, ego].append(row)
+    for ego in range(len(lived)):
+        parents, up, down = family.up({ego}), family.up, family.down
+        uncles = down(up(parents)) - parents - {ego}
+        expected = dict(zip(kinds, family.kin(ego, 0), strict=False)) | {
+            "unclesaunts": uncles,
+            "firstcousins": down(uncles),
+            "gunclesaunts": down(up(up(parents))) - up(parents) - parents - {ego},
+        }
+        assert {name: sorted(found[name, ego]) for name in kinds} == {
+            name: sorted(own) for name, own in expected.items()
+        }

@@ -201,3 +201,23 @@ def test_run_keeps_to_its_allocation(tmp_path, monkeypatch):
     assert wait_for_status(tmp_path / "s", lambda status: status.done >= 8).workers == 1
     flag.unlink()
     wait_for_status(tmp_path / "s", lambda status: status.state == "finished")
+
+
+# Refuses a third job, and keeps the first worker waiting through several refusals.
+LIMITED_SBATCH = """#!/bin/sh
+exec 9> {refusals}.lock; flock 9
+jobs=$(squeue --noheader | wc -l)
+if [ "$jobs" -ge 2 ]; then echo >> {refusals}; echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; fi
+exec {sbatch} --begin=now+$((jobs * 22)) "$@"
+"""
+
+
+def test_a_sites_limit_on_jobs_is_no_fault(tmp_path, finish, monkeypatch):
+    shim, refusals = tmp_path / "bin" / "sbatch", tmp_path / "refusals"
+    shim.parent.mkdir()
+    shim.write_text(LIMITED_SBATCH.format(sbatch=shutil.which("sbatch"), refusals=refusals))
+    shim.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{shim.parent}:{os.environ['PATH']}")
+    submit(write_sweep(tmp_path), tmp_path / "s", "--shape", "adaptive")
+    finish(write_sweep(tmp_path), tmp_path / "s")
+    assert len(refusals.read_text()) > 3

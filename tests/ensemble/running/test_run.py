@@ -9,8 +9,8 @@ import xarray as xr
 
 import ensemble
 from engine import InputError, KinsembleError
-from ensemble.cluster.workforce import Workforce
-from ensemble.running import coordinator
+from ensemble.cluster.workforce import WorkerDied, Workforce
+from ensemble.running import batch, coordinator
 from ensemble.store import Ledger, Store, progress
 from tests.support.places import CONFORMANCE
 from tests.support.studies import block, people, write
@@ -299,3 +299,38 @@ def test_a_tasks_own_timeout_is_not_waited_out(client):
 
     with pytest.raises(TimeoutError, match="the disk"):
         list(Workforce(client).map(write, [0], lambda: 1))
+
+
+def test_a_batch_size_that_the_store_cannot_take_is_mentioned(tmp_path, run):
+    run(write_sweep(tmp_path), tmp_path / "s")
+    arguments = ("run", write_sweep(tmp_path), "-o", tmp_path / "s")
+    assert "keeps its batches of 2" in kinsemble(*arguments, "--batch-size", 3)
+    assert "keeps its batches" not in kinsemble(*arguments)
+
+
+def test_a_batch_whose_workers_die_keeps_what_it_held_before(tmp_path, run, monkeypatch):
+    sweep, store = write_sweep(tmp_path, SMALL), tmp_path / "s"
+    before = run(sweep, store, replicates=3).replicates["total_population"].to_numpy()
+    with monkeypatch.context() as patch:
+        patch.setattr(coordinator, "run_batch", WorkerDied)
+        with pytest.raises(ensemble.ReplicatesFailedError, match="3 of 6") as failed:
+            run(sweep, store)
+    after = failed.value.results.replicates
+    assert after["completed"][0].to_numpy().tolist() == [True] * 3 + [False] * 3
+    np.testing.assert_array_equal(after["total_population"][:, :3], before)
+    (store / "replicates" / "tfr" / "c.0.1.0").unlink()
+    assert "tfr/c.0.1.0 is missing" in kinsemble("verify", store, code=1)
+    assert ensemble.open_results(store).replicates["completed"].sum() == 2
+
+
+def test_a_worker_waits_out_a_progress_file_that_is_briefly_unreadable(tmp_path, run, monkeypatch):
+    answers = [None, None]
+
+    class Flaky:
+        @staticmethod
+        def read(store):
+            return answers.pop() if answers else progress.Progress.read(store)
+
+    monkeypatch.setattr(batch, "Progress", Flaky)
+    assert run(write_sweep(tmp_path), tmp_path / "s").replicates["completed"].all()
+    assert not answers

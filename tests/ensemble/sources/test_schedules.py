@@ -159,3 +159,12 @@ scale = { event = "death", by = 5, years = [1990, 2001], ages = [20, 39], sex = 
     ]
     assert np.round(np.divide(men, men[0])).tolist() == [1, 5, 5, 5, 1, 1, 1]
     assert "--overwrite" in kinsemble("rates", sweep, "-o", tmp_path / "out", code=2)
+
+
+@pytest.mark.parametrize(("final_year", "is_idle"), [(2000, True), (2001, False)])
+def test_a_projection_that_the_data_leave_no_room_for_is_warned_of(falling, final_year, is_idle):
+    text = '[model]\nmortality = { file = "mx.csv", project = "trend" }\n'
+    text += "fertility = { tfr = 2, mean_age = 28 }\nfounders = 100\nexact_fertility = false\n"
+    text += f"first_year = 1995\nfinal_year = {final_year}"
+    warnings = load_sweep(write_sweep(falling, text)).warnings
+    assert any("no effect" in str(warning) for warning in warnings) == is_idle

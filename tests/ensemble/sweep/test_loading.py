@@ -206,3 +206,9 @@ def test_a_value_that_would_be_ignored_is_refused(tmp_path, text, message):
 def test_a_scenario_keeps_the_number_of_founders(tmp_path):
     loaded = load(tmp_path, SMALL + "[scenarios.young]\nfounders.ages = [0, 30]")
     assert loaded.sweep.scenarios[0].model["founders"] == {"size": 400, "ages": [0, 30]}
+
+
+@pytest.mark.parametrize("name", ["tfr", "scenario", "mean"])
+def test_a_parameter_gives_way_to_a_name_that_is_taken(tmp_path, name):
+    text = SMALL.replace("2.8", f'"${name}"') + f"[grid]\n{name} = [2]"
+    assert load(tmp_path, text).sweep.scenarios[0].parameters == {f"swept_{name}": 2}

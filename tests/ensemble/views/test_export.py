@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 import xarray as xr
@@ -92,3 +94,11 @@ def test_an_existing_file_is_replaced_only_on_request(results, tmp_path):
     assert (tmp_path / "rates.csv").read_text() == "mine"
     kinsemble(*command, "--overwrite")
     assert (tmp_path / "rates.csv").read_text().startswith("variable")
+
+
+def test_replicates_are_not_exported_from_a_store_that_has_lost_a_file(results, tmp_path):
+    store = shutil.copytree(results.path, tmp_path / "s")
+    (store / "replicates" / "tfr" / "c.0.1.0").unlink()
+    arguments = ("-o", tmp_path / "a.csv", "-v", "tfr", "--group", "replicates")
+    assert "c.0.1.0 is missing" in kinsemble("export", store, *arguments, code=1)
+    assert not (tmp_path / "a.csv").exists()
