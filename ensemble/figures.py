@@ -5,6 +5,7 @@ default the first eight are drawn.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -12,6 +13,7 @@ from engine.inputs import InputError
 from ensemble.store import Store
 from ensemble.store.results import Results
 from ensemble.views import charts
+from ensemble.views.caveats import partiality
 from ensemble.views.drawing import draw
 from ensemble.views.sources import View, view_of
 
@@ -25,7 +27,7 @@ def trend(
 ) -> Any:
     """A variable along one dimension, with a label for each other: `trend(r, "e0", sex="male")`."""
     view, chosen = _open(results, scenarios)
-    return draw(charts.trend(view, variable, chosen, at), captioned=True)
+    return _drawn(view, charts.trend(view, variable, chosen, at))
 
 
 def contrast(
@@ -33,7 +35,7 @@ def contrast(
 ) -> Any:
     """Like `trend`, for the paired differences from the baseline."""
     view, chosen = _open(results, scenarios)
-    return draw(charts.trend(view, variable, chosen, at, contrast=True), captioned=True)
+    return _drawn(view, charts.trend(view, variable, chosen, at, contrast=True))
 
 
 def against_input(
@@ -41,7 +43,7 @@ def against_input(
 ) -> Any:
     """Like `trend`, with the input beside the realised tfr, e0, asfr or asmr."""
     view, chosen = _open(results, scenarios)
-    return draw(charts.against_input(view, variable, chosen, at), captioned=True)
+    return _drawn(view, charts.against_input(view, variable, chosen, at))
 
 
 def pyramid(
@@ -52,9 +54,8 @@ def pyramid(
     if "population" not in view.layout.variables:
         raise InputError("this store has no pyramids. Include them in the sweep's measures.")
     last = view.labels(view.layout.variables["population"].dims[0])[-1]
-    return draw(
-        charts.pyramid(view, chosen, last if year is None else year, slider=year is None),
-        captioned=True,
+    return _drawn(
+        view, charts.pyramid(view, chosen, last if year is None else year, slider=year is None)
     )
 
 
@@ -65,9 +66,13 @@ def convergence(results: Stored, *, scenarios: Sequence[str] | None = None) -> A
         raise InputError(
             "this store has no headline figure. Include rates in the sweep's measures."
         )
-    return draw(chart, captioned=True)
+    return _drawn(view, chart)
 
 
 def _open(results: Stored, scenarios: Sequence[str] | None) -> tuple[View, list[int]]:
     view = view_of(Store(results.path if isinstance(results, Results) else results))
     return view, charts.chosen_scenarios(view, scenarios)
+
+
+def _drawn(view: View, chart: charts.Chart) -> Any:
+    return draw(replace(chart, note=chart.note + partiality(view)), captioned=True)

@@ -9,6 +9,12 @@ _QUANTILES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 _BLOCK_VALUES = 2**16  # small enough to stay in the processor's cache
 
 
+def paired(values: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The differences, which are NaN where a user's measure is infinite in both."""
+    with np.errstate(invalid="ignore"):
+        return values - baseline
+
+
 def describe(values: NDArray[np.float32]) -> NDArray[np.float64]:
     """From (replicate, ...) to (statistic, ...), leaving out what is NaN.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.statistics.describe import STATISTICS, describe
+from ensemble.statistics.describe import STATISTICS, describe, paired
 from ensemble.statistics.summary import Mapper, completed_values, summary_tile
 from ensemble.store import Store
 from ensemble.store.shards import Tile, tiles
@@ -66,6 +66,8 @@ def _widest(probe: _Probe) -> float:
     name = probe.target.variable
     values = completed_values(probe.store, name, probe.scenario, probe.completed[1], probe.tile)
     if probe.target.contrast:
-        values -= completed_values(probe.store, name, 0, probe.completed[0], probe.tile)
-    statistics = dict(zip(STATISTICS, describe(values[:, probe.chosen]), strict=True))
+        values = paired(
+            values, completed_values(probe.store, name, 0, probe.completed[0], probe.tile)
+        )
+    statistics = dict(zip(STATISTICS, describe, paired(values[:, probe.chosen]), strict=True))
     return float(np.fmax.reduce(statistics["ci_high"] - statistics["mean"]))

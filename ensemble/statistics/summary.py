@@ -13,7 +13,7 @@ import zarr
 from numpy.typing import NDArray
 
 from engine.measures import Coordinate
-from ensemble.statistics.describe import STATISTICS, describe
+from ensemble.statistics.describe import STATISTICS, describe, paired
 from ensemble.store import Ledger, Store
 from ensemble.store.arrays import (
     CONTRASTS,
@@ -119,7 +119,7 @@ def summarise_part(part: Part) -> None:
         for values in _columns(part, name, tile, of_baseline=False):
             summaries.append(describe(values))
             if part.scenario:
-                values -= next(baseline)
+                values = paired(values, next(baseline))
             contrasts.append(describe(values) if part.scenario else _no_difference(summaries[-1]))
         for folder, statistics in ((part.target, summaries), (part.target / CONTRASTS, contrasts)):
             array: Any = zarr.open_array(folder / name, mode="r+", zarr_format=3)

@@ -231,11 +231,12 @@ def _warn_of_incomplete_kin(layout: Layout, findings: Findings) -> None:
         layout.coordinates[dim].values[flags.values.any(axis=others)]
         for dim, others in zip(flags.dims, ((1, 2), (0, 2), (0, 1)), strict=True)
     )
+    # Later years are not measured, so nothing says how many of them would be marked.
+    more = "at least " * bool(flags.values[-1].any()) + str(years[-1] - years[0] + 1)
     findings.warn(
         f"the burn-in is too short for {', '.join(kinds)}: founders have no recorded ancestors, so "
         f"some counts from age group {ages[0]} on are too low until {years[-1]}. The store's "
-        f"kin_incomplete marks them; {years[-1] - years[0] + 1} more years of burn-in would cure "
-        "it."
+        f"kin_incomplete marks them; {more} more years of burn-in would cure it."
     )
 
 

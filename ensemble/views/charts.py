@@ -1,5 +1,6 @@
 """What each picture shows, as plain data. `drawing` turns any of them into a figure."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -9,19 +10,22 @@ from numpy.typing import NDArray
 
 from engine.inputs import InputError, suggest
 from ensemble.statistics.describe import STATISTICS, describe
-from ensemble.views.headline import TIME_DIMS, headline_figures
+from ensemble.views.caveats import incompleteness
+from ensemble.views.headline import headline_figures
 from ensemble.views.sources import Statistics, View
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_DASHES = ("solid", "dashed", "dotdash", "dashdot")
+_DASHES = ("solid", "dashed", "dotdash", "14 4")  # style.css draws their keys
 MOST_SCENARIOS = len(_COLOURS)
 
 SPREAD = "Line: mean. Band: the middle 95% of replicates."
 CONFIDENCE = "Line: mean paired difference. Band: its 95% confidence interval."
 _CONFIDENCE_ENDS = ("ci_low", "ci_high")
 _AGES_DRAWN = {"asfr": slice(10, 56), "asmr": slice(100)}
+_AGE_GROUPS = ("age_group", "kin_age_group")
 _AXES = {
+    "kin_age_group": "Relative's age (years)",
     "year": "Year",
     "generation": "Generation",
     "age": "Age (years)",
@@ -48,6 +52,9 @@ class Style(NamedTuple):
     label: str
     colour: str
     dash: str
+
+
+_INPUT = Style("input", "#000000", "dotted")
 
 
 @dataclass(frozen=True)
@@ -83,10 +90,6 @@ def chosen_scenarios(view: View, names: Sequence[str] | None) -> list[int]:
     return [view.sweep.position(name) for name in names or view.sweep.names[:MOST_SCENARIOS]]
 
 
-def time_dim(view: View) -> str | None:
-    return next((dim for dim in TIME_DIMS if dim in view.layout.coordinates), None)
-
-
 def trend(
     view: View,
     name: str,
@@ -113,12 +116,16 @@ def trend(
         if s or not contrast
     ]
     title = _title(variable.long_name, at) + f": difference from {view.sweep.names[0]}" * contrast
-    note = (CONFIDENCE if contrast else SPREAD) + _incompleteness(view, variable.dims, at)
+    note = (CONFIDENCE if contrast else SPREAD) + incompleteness(view, name, at)
+    if free[0] in _AGE_GROUPS:
+        note += f" The last point is {view.labels(free[0])[-1]}."
+    if not any(np.isfinite(own.columns["mid"]).any() for own in series):
+        note = "There is no value to draw."
     return Chart(
         title,
         note,
         _AXES.get(free[0], free[0]),
-        variable.units.capitalize(),
+        _capitalised(variable.units),
         series,
         zero_line=contrast,
         whole_x=free[0] == "generation",
@@ -128,18 +135,23 @@ def trend(
 def against_input(view: View, name: str, scenarios: Sequence[int], at: Mapping[str, Any]) -> Chart:
     if f"input_{name}" not in view.layout.variables:
         raise InputError(f"this store has no input for {name}. Use trend.")
-    chart, style = trend(view, name, scenarios, at), Style("input", "#000000", "dotted")
+    chart, given = (trend(view, own, scenarios, at) for own in (name, f"input_{name}"))
+    x = _positions(view, next(dim for dim in view.layout.variables[name].dims if dim not in at))
     series = [
-        Series(own.style, _band(own.columns["at"], view.statistics(name, s, at), _CONFIDENCE_ENDS))
+        Series(own.style, _band(x, view.statistics(name, s, at), _CONFIDENCE_ENDS))
         for s, own in zip(scenarios, chart.series, strict=True)
     ]
     inputs = [
-        Series(style, {key: own.columns[key] for key in ("at", "mid")})
-        for own in trend(view, f"input_{name}", scenarios, at).series
+        Series(
+            _INPUT,
+            {key: own.columns[key] for key in ("at", "mid")},
+        )
+        for own in given.series
         if np.isfinite(own.columns["mid"]).any()
     ]
     note = "Line: realised mean. Band: its 95% confidence interval. "
     note += "Dotted: input." if inputs else "The input differs by status or group, so is not drawn."
+    note += " Zeros are left out, and bands are cut at the axis." * (name == "asmr")
     ages = _AGES_DRAWN.get(name, slice(None)) if "age" not in at else slice(None)
     series = [
         replace(own, columns={key: column[ages] for key, column in own.columns.items()})
@@ -219,7 +231,7 @@ def convergence(view: View, scenarios: Sequence[int]) -> Chart | None:
 def main_trends(view: View, scenarios: Sequence[int], *, contrast: bool = False) -> Iterator[Chart]:
     variables = view.layout.variables
     wanted: list[tuple[str, dict[str, Any]]] = [("total_population", {})] * (
-        time_dim(view) == "year"
+        view.time_dim == "year"
     )
     wanted += [("tfr", {}), *(("e0", {"sex": sex}) for sex in _SEXES)]
     wanted += [
@@ -234,7 +246,7 @@ def main_trends(view: View, scenarios: Sequence[int], *, contrast: bool = False)
 
 
 def _positions(view: View, dim: str) -> NDArray[np.float64]:
-    if dim == "age_group":
+    if dim in _AGE_GROUPS and "age_from" in view.layout.coordinates:
         bounds = np.array(view.labels("age_from"), float)
         widths = np.diff(bounds, append=bounds[-1] + 5)
         return np.asarray(bounds + widths / 2)
@@ -249,40 +261,23 @@ def _positions(view: View, dim: str) -> NDArray[np.float64]:
 def _band(
     x: NDArray[np.float64], statistics: Statistics, ends: tuple[str, str]
 ) -> dict[str, NDArray[np.float64]]:
-    return {
-        "at": x,
-        "mid": statistics["mean"],
-        "low": statistics[ends[0]],
-        "high": statistics[ends[1]],
-    }
+    columns = {"at": x, "mid": statistics["mean"]}
+    columns |= {"low": statistics[ends[0]], "high": statistics[ends[1]]}
+    return {name: column[np.argsort(x)] for name, column in columns.items()}
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def _title(long_name: str, at: Mapping[str, Any]) -> str:
     if "kin" in at:
-        words = " ".join(_KIN_WORDS.get(word, word) for word in at["kin"].split("_"))
-        long_name = long_name.replace("kin", words)
+        words = " ".join(_KIN_WORDS.get(word, word) for word in str(at["kin"]).split("_"))
+        long_name = re.sub(r"\bkin\b", lambda _: words, long_name)
     details = [_SEXES[at["sex"]]] if "sex" in at else []
     for dim, label in at.items():
         if dim not in ("kin", "sex"):
             details.append(
                 {"year": "", "state": "", "age_group": "aged "}.get(dim, f"{dim} ") + str(label)
             )
-    return ", ".join([long_name[:1].upper() + long_name[1:], *details])
-
-
-def _incompleteness(view: View, dims: tuple[str, ...], at: Mapping[str, Any]) -> str:
-    flags = view.layout.coordinates.get("kin_incomplete")
-    if flags is None or "kin" not in dims:
-        return ""
-    touched = flags.values[
-        tuple(view.labels(d).index(at[d]) if d in at else slice(None) for d in flags.dims)
-    ]
-    if not touched.any():
-        return ""
-    where = ""
-    for dim in (dim for dim in flags.dims if dim not in at):
-        labels = np.array(view.labels(dim))[touched]
-        where = f" for {dim.replace('_', ' ')} {labels[0]}" + f" to {labels[-1]}" * (
-            len(labels) > 1
-        )
-    return f" Too low{where}: the genealogy does not reach all these kin."
+    return ", ".join([_capitalised(long_name), *details])

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ensemble.models import Listing
-from ensemble.views.sources import View
+from ensemble.views.caveats import lacks_kin
+from ensemble.views.sources import Statistics, View
 
-TIME_DIMS = ("year", "generation")
 _MOST_STATES = 6
 
 
@@ -20,7 +20,7 @@ class Figure(NamedTuple):
 def headline_figures(view: View) -> Iterator[Figure]:
     """At the last year or generation, of whatever the store holds."""
     variables = view.layout.variables
-    last = {dim: view.labels(dim)[-1] for dim in TIME_DIMS if dim in view.layout.coordinates}
+    last = {dim: view.labels(dim)[-1] for dim in [view.time_dim] if dim}
     when = "".join(
         f", {label}" if dim == "year" else f", {dim} {label}" for dim, label in last.items()
     )
@@ -36,7 +36,8 @@ def headline_figures(view: View) -> Iterator[Figure]:
         kin = "siblings" if "siblings" in view.labels("kin") else view.labels("kin")[0]
         group = age_group_at(view, 35)
         at = {**last, "sex": "female", "kin": kin, "age_group": group}
-        yield Figure(f"Living {kin} of women {group}{when}", "kin_count", at)
+        caveat = " (too low)" * bool(lacks_kin(view, "kin_count", at)[1])
+        yield Figure(f"Living {kin} of women {group}{when}{caveat}", "kin_count", at)
     for name, variable in variables.items():
         if not variable.dims and not name.startswith("drawn_"):
             yield Figure(variable.long_name, name, {})
@@ -52,7 +53,7 @@ def headline_table(view: View, scenarios: Sequence[int]) -> Listing:
     for figure in headline_figures(view):
         for scenario in scenarios:
             own = view.statistics(figure.name, scenario, figure.at)
-            digits = _digits(float(own["ci_high"] - own["mean"]), float(own["mean"]))
+            digits = _digits(own)
             row = [
                 figure.label * (scenario == scenarios[0]),
                 view.sweep.names[scenario],
@@ -62,27 +63,30 @@ def headline_table(view: View, scenarios: Sequence[int]) -> Listing:
             ]
             if scenario:
                 contrast = view.statistics(figure.name, scenario, figure.at, contrast=True)
-                row.append(_interval(contrast, digits, sign="+"))
+                row.append(_interval(contrast, _digits(contrast), sign="+"))
             rows.append(row + [""] * (6 - len(row)))
-    header = ["", "scenario", "mean ± 95% CI", "95% of replicates", "n", "difference ± 95% CI"]
+    header = ["", "scenario", "mean ± 95% CI", "95% of replicates", "n"]
+    header.append(f"difference from {view.sweep.names[0]}")
     kept = range(6) if len(view.sweep.names) > 1 else (0, 2, 3, 4)
     return Listing(
         "Headline results", [header[at] for at in kept], [[row[at] for at in kept] for row in rows]
     )
 
 
-def _digits(margin: float, mean: float) -> int:
+def _digits(statistics: Statistics) -> int:
     """Decimals that show the margin to two figures."""
+    mean = float(statistics["mean"])
+    margin = float(statistics["ci_high"]) - mean
     scale = margin if margin > 0 else abs(mean) / 100
-    return min(max(1 - math.floor(math.log10(scale)), 0), 6) if scale > 0 else 0
+    return min(max(1 - math.floor(math.log10(scale)), 0), 6) if 0 < scale < math.inf else 0
 
 
 def _number(value: Any, digits: int, sign: str = "") -> str:
     return "n/a" if math.isnan(value) else f"{value:{sign}z,.{digits}f}"
 
 
-def _interval(statistics: dict[str, Any], digits: int, sign: str = "") -> str:
-    margin = statistics["ci_high"] - statistics["mean"]
+def _interval(statistics: Statistics, digits: int, sign: str = "") -> str:
+    margin = float(statistics["ci_high"]) - float(statistics["mean"])
     return _number(statistics["mean"], digits, sign) + f" ± {_number(margin, digits)}" * (
         not math.isnan(margin)
     )

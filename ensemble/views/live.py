@@ -19,7 +19,7 @@ from ensemble.store import Ledger, Store
 from ensemble.store.progress import Progress
 from ensemble.views import charts
 from ensemble.views.charts import Chart
-from ensemble.views.drawing import columns_of, draw
+from ensemble.views.drawing import draw, sources_of
 from ensemble.views.sources import LiveView, SummaryView, View
 
 _SQUEUE_INTERVAL = 10  # seconds
@@ -41,7 +41,7 @@ class Live:
         if time.monotonic() - self._jobs[0] > _SQUEUE_INTERVAL:
             self._jobs = (time.monotonic(), slurm_jobs(self._store))
         status = status_of(self._store, view.sweep, view.ledger, self._jobs[1])
-        dim, progress = charts.time_dim(view), Progress.read(self._store)
+        dim, progress = view.time_dim, Progress.read(self._store)
         tunnel = None
         if status.dask_dashboard and progress and progress.host != socket.gethostname():
             port = urlsplit(status.dask_dashboard).port
@@ -66,7 +66,7 @@ class Live:
     ) -> list[dict[str, Any]]:
         """A chart whose shape the page has `drawn` already is sent as numbers alone."""
         view = self._refreshed()
-        variables, dim = view.layout.variables, charts.time_dim(view)
+        variables, dim = view.layout.variables, view.time_dim
         when = {dim: view.labels(dim)[position]} if dim else {}
         found = list(charts.main_trends(view, scenarios))
         if "population" in variables:
@@ -93,16 +93,17 @@ class Live:
 
 def _message(chart: Chart, drawn: list[str]) -> dict[str, Any]:
     bare = replace(chart, title="", note="", series=[])
-    outline = (bare, [(series.style, len(series.columns["at"]) == 1) for series in chart.series])
+    outline = (bare, [series.style for series in chart.series])
     shape = hashlib.sha256(repr(outline).encode()).hexdigest()[:12]
     message = {"title": chart.title, "note": chart.note, "shape": shape}
     if drawn != [shape]:
         return message | {"item": json_item(draw(chart, captioned=False))}
-    numbers = [
-        {
+    numbers = {
+        source: {
             name: [value if math.isfinite(value) else None for value in column.tolist()]
-            for name, column in columns_of(chart, series).items()
+            for name, column in columns.items()
         }
-        for series in chart.series
-    ]
-    return message | {"series": numbers}
+        for source, columns in sources_of(chart).items()
+    }
+    series = [numbers.pop(f"series{position}") for position in range(len(chart.series))]
+    return message | {"series": series, "shading": numbers}

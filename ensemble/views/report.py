@@ -51,7 +51,7 @@ def write_report(store: Store, output: Path, scenarios: Sequence[str] | None) ->
 
 
 def _sections(view: View, chosen: list[int]) -> Iterator[tuple[str, Iterator[Chart] | list[Chart]]]:
-    variables, dim = view.layout.variables, charts.time_dim(view)
+    variables, dim = view.layout.variables, view.time_dim
     last = {dim: view.labels(dim)[-1]} if dim else {}
     yield "Trends", charts.main_trends(view, chosen)
     if any(chosen):
@@ -61,7 +61,7 @@ def _sections(view: View, chosen: list[int]) -> Iterator[tuple[str, Iterator[Cha
     if "kin_count" in variables:
         kinds, women = view.labels("kin"), {"sex": "female"}
         yield (
-            "Living kin",
+            "Living kin" + f": {_MOST_KIN} of {len(kinds)} kinds" * (len(kinds) > _MOST_KIN),
             (
                 charts.trend(view, "kin_count", chosen, {**last, **women, "kin": kin})
                 for kin in kinds[:_MOST_KIN]

@@ -11,7 +11,7 @@ import zarr
 from numpy.typing import NDArray
 
 from engine.inputs import InputError
-from ensemble.statistics.describe import STATISTICS, describe
+from ensemble.statistics.describe import STATISTICS, describe, paired
 from ensemble.statistics.summary import summary_is_current
 from ensemble.store import Ledger, Receipt, Store, StoreError
 from ensemble.store.arrays import CONTRASTS
@@ -38,6 +38,13 @@ class View(ABC):
     def statistics(
         self, name: str, scenario: int, at: Mapping[str, Any], *, contrast: bool = False
     ) -> Statistics: ...
+
+    @property
+    def time_dim(self) -> str | None:
+        """The model's own. A user's measure may have a dimension of the same name."""
+        custom = {own.rpartition(":")[2] for own in self.sweep.plan["measures"]["custom"]}
+        firsts = {own.dims[:1] for name, own in self.layout.variables.items() if name not in custom}
+        return next((dim for dim in ("year", "generation") if (dim,) in firsts), None)
 
     def labels(self, dim: str) -> list[Any]:
         return list(self.layout.coordinates[dim].values.tolist())
@@ -93,8 +100,8 @@ class LiveView(View):
     ) -> Statistics:
         values = self.replicates(name, scenario, at)
         if contrast:
-            values = values - self.replicates(name, 0, at)
-        return dict(zip(STATISTICS, describe(values), strict=True))
+            values = paired(values, self.replicates(name, 0, at))
+        return dict(zip(STATISTICS, describe, paired(values), strict=True))
 
 
 class SummaryView(View):

@@ -27,7 +27,8 @@ function element(tag, properties = {}, ...children) {
 }
 
 function key(style) {
-  const made = element("i", {className: style.dash === "solid" ? "key" : "key broken"})
+  const made = element("i", {className: "key"})
+  made.dataset.dash = style.dash
   made.style.color = style.colour
   return made
 }
@@ -110,8 +111,15 @@ async function showCharts() {
     ["time", find("#time input").value], ["kin", find("#kin select").value], ["sex", find("#sex select").value],
   ]).catch(() => null)
   if (request !== requests) return
-  if (charts === null) version = null  // ask again at the next poll
-  else charts.forEach(showChart)
+  if (charts === null) {
+    version = null  // ask again at the next poll
+    return
+  }
+  for (const stale of drawn.splice(charts.length)) {
+    stale.view?.then((view) => view.remove())
+    stale.figure.remove()
+  }
+  charts.forEach(showChart)
 }
 
 function showChart(chart, position) {
@@ -131,9 +139,10 @@ function showChart(chart, position) {
     return
   }
   // Only the numbers change, which keeps the reader's zoom.
-  own.view.then((view) => chart.series.forEach((columns, at) => {
+  const sources = [...chart.series.map((own, at) => [`series${at}`, own]), ...Object.entries(chart.shading)]
+  own.view.then((view) => sources.forEach(([source, columns]) => {
     const entries = Object.entries(columns).map(([name, column]) => [name, column.map((value) => value ?? NaN)])
-    view.model.document.get_model_by_name(`series${at}`).data = Object.fromEntries(entries)
+    view.model.document.get_model_by_name(source).data = Object.fromEntries(entries)
   }))
 }
 

@@ -189,3 +189,15 @@ def test_the_other_models_have_both_pages(browser, tmp_path, client, name, title
                     page.locator("figure", has_text=title).first.locator("canvas").first
                 ).to_be_visible()
                 assert max(wait_for(lambda: series(page, title))) > 0
+
+
+def test_the_dashboard_drops_the_charts_of_a_sweep_that_is_overwritten(browser, tmp_path, client):
+    def run(text):
+        sweep = write_sweep(tmp_path, text)
+        ensemble.run(sweep, tmp_path / "s", client=client, progress=False, overwrite=True)
+
+    run(SMALL)
+    with serving(Store(tmp_path / "s"), 0) as (line, *_), visiting(browser, url_in(line)) as page:
+        expect(page.locator("figure")).to_have_count(6)
+        run(SMALL.replace(', "rates"', ""))
+        expect(page.locator("figure")).to_have_count(3)
