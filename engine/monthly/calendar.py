@@ -52,7 +52,8 @@ def enter(world: World, person: int, month: int) -> None:
 def open_month(world: World) -> None:
     """Deal the entries into about as many buckets by turn, which leaves little to sort."""
     state, agenda, buckets = world.state, world.agenda, world.buckets
-    count, ranks = world.months[state.now - state.period_start].count, world.latecomers
+    count = world.months[state.now - state.period_start].count
+    ranks = world.latecomers  # the heap is empty, so it can hold them meanwhile
     bucket_bits = 64 - leading_zeros(count)
     shift = _TURN_BITS + _POSITION_BITS - bucket_bits
     for bucket in range((1 << bucket_bits) + 1):
@@ -70,7 +71,7 @@ def open_month(world: World) -> None:
         bucket = ranks[place] >> shift
         agenda[buckets[bucket]] = ranks[place]
         buckets[bucket] += 1
-    agenda[count] = ranks[0] = _LAST
+    agenda[count] = world.latecomers[0] = _LAST  # marks the end of each
     _finish_sorting(world, count)
     state.open_month, state.taken, state.listed, state.latecomers = state.now, 0, count, 0
 
@@ -127,7 +128,7 @@ def _pop_latecomer(world: World) -> int:
     first, moved, place = heap[0], heap[size], 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
-        child += heap[child + 1] < heap[child]
+        child += heap[child + 1] < heap[child]  # which at the end is `moved`, and ends the loop
         if moved <= heap[child]:
             break
         heap[place], place = heap[child], child

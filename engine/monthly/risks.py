@@ -44,9 +44,9 @@ def is_active(world: World, risk: int) -> bool:
 @inlined
 def row_of(world: World, person: Any, risk: int) -> int:
     # Indexed by hand, so that the strides are constants.
-    people = ((world.rules.first_class + person.group) * 2 + person.female) * STATUSES
-    people = (people + person.status) * PARITIES + min(person.parity, PARITIES - 1)
-    return int(world.class_rows[people * (RISKS + 1) + risk])
+    index = ((world.rules.first_class + person.group) * 2 + person.female) * STATUSES
+    index = (index + person.status) * PARITIES + min(person.parity, PARITIES - 1)
+    return int(world.class_rows[index * (RISKS + 1) + risk])
 
 
 @inlined

@@ -27,6 +27,7 @@ from engine.monthly.world import Capacity, World, grown, new_world, retire, with
 from engine.population import Genealogy
 
 MAX_PEOPLE = 20_000_000
+_CHANGES_PER_PERSON = 4  # the limit on unions, and on moves, as a multiple of that on people
 
 _MULTIPLIED_RISKS = {
     "fertility": (BIRTH,),
@@ -115,22 +116,23 @@ class Simulation:
                 f"{self._study.months / 12:.0f}. Check that the rates are monthly and that there "
                 "are death rates, use fewer founders, or raise max_people."
             )
-        if max(state.unions, state.moves) >= 2 * limit:
+        if max(state.unions, state.moves) >= (most := _CHANGES_PER_PERSON * limit):
             raise SimulationError(
-                f"over {2 * limit:,} unions or moves between groups by year {years:.0f}. Look "
+                f"over {most:,} unions or moves between groups by year {years:.0f}. Look "
                 "for probabilities near 1 that send people back and forth, or raise max_people."
             )
 
-        def room_for(used: int, records: NDArray[np.void]) -> int:
-            is_full = used + ENTRIES_PER_EVENT > len(records)
-            return 2 * len(records) + ENTRIES_PER_EVENT if is_full else len(records)
+        def room_for(needed: int, records: NDArray[np.void]) -> int:
+            return 2 * needed if needed > len(records) else len(records)
 
-        people = min(room_for(state.people, world.people), limit)
+        people = min(room_for(state.people + 1, world.people), limit)
         return Capacity(
             people,
-            room_for(state.unions, world.unions),
-            room_for(state.moves, world.moves),
-            max(room_for(state.entries, world.entries), entries_for_pass(people)),
+            min(room_for(state.unions + 1, world.unions), most),
+            min(room_for(state.moves + 1, world.moves), most),
+            max(
+                room_for(state.entries + ENTRIES_PER_EVENT, world.entries), entries_for_pass(people)
+            ),
         )
 
     def _pause(

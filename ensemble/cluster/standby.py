@@ -7,7 +7,6 @@ begins, and wait to be told their command.
 import os
 import signal
 import subprocess
-import sys
 import time
 import traceback
 from collections.abc import Iterator
@@ -18,6 +17,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from ensemble.cluster import worker
+
+_STOPPING = (signal.SIGINT, signal.SIGTERM)
+_APPENDING = os.O_WRONLY | os.O_APPEND | os.O_CREAT
 
 
 class Standby:
@@ -41,7 +43,10 @@ class Standby:
 
     def poll(self) -> int | None:
         if self.returncode is None:
-            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            try:
+                pid, status = os.waitpid(self.pid, os.WNOHANG)
+            except ChildProcessError:  # the caller had us ignore SIGCHLD
+                pid, status = self.pid, 0
             self.returncode = os.waitstatus_to_exitcode(status) if pid else None
         return self.returncode
 
@@ -69,8 +74,7 @@ def standing_by(count: int) -> Iterator[list[Standby]]:
     """So many, or none where a fork is not known to be safe."""
     made: list[Standby] = []
     try:
-        with suppress(OSError):  # no /proc, or no more processes
-            sys.stdout.flush()
+        with _signals_held(), suppress(OSError):  # no /proc, or no more processes
             while len(made) < count and len(list(Path("/proc/self/task").iterdir())) == 1:
                 made.append(Standby(made))
         yield list(made)
@@ -81,14 +85,25 @@ def standing_by(count: int) -> Iterator[list[Standby]]:
             own.wait()
 
 
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Python discards what a handler raises during a fork."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPING)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _serve(orders: Connection) -> NoReturn:
     try:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _STOPPING:
             signal.signal(number, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPPING)
         arguments, log = orders.recv()
-        with Path(os.devnull).open() as nothing, log.open("ab") as output:
-            for descriptor, file in enumerate((nothing, output, output)):
-                os.dup2(file.fileno(), descriptor)
+        nothing, output = os.open(os.devnull, os.O_RDONLY), os.open(log, _APPENDING, 0o666)
+        for descriptor, file in enumerate((nothing, output, output)):
+            os.dup2(file, descriptor)
         worker.main(arguments)
     except EOFError:
         pass

@@ -39,8 +39,8 @@ def estimate(loaded: Loaded) -> Estimate:
     values = runner.run(0)[1]
     seconds = time.perf_counter() - started
 
-    single = sweep.model_copy(update={"batch_size": 1})
-    stored = sum(len(encode_shard(single, name, own[np.newaxis])) for name, own in values.items())
+    # As one chunk, since a single replicate's tiles would be too small to compress.
+    stored = sum(len(encode_shard(sweep, own.shape, own[np.newaxis])) for own in values.values())
     raw = sum(own.nbytes for own in values.values())
     each = max([sweep.replicates, *(target.max_replicates for target in sweep.precision)])
     count = each * len(sweep.scenarios)

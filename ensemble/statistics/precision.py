@@ -69,5 +69,5 @@ def _widest(probe: _Probe) -> float:
         values = paired(
             values, completed_values(probe.store, name, 0, probe.completed[0], probe.tile)
         )
-    statistics = dict(zip(STATISTICS, describe, paired(values[:, probe.chosen]), strict=True))
+    statistics = dict(zip(STATISTICS, describe(values[:, probe.chosen]), strict=True))
     return float(np.fmax.reduce(statistics["ci_high"] - statistics["mean"]))

@@ -74,8 +74,9 @@ def _checksum(data: bytes) -> bytes:
     return int(google_crc32c.value(data)).to_bytes(_CHECKSUM_BYTES, "little")
 
 
-def encode_shard(sweep: Sweep, name: str, values: NDArray[np.float32]) -> bytes:
-    shape, codec = chunk_tile(sweep, name), Blosc(**compression(sweep), shuffle=Blosc.SHUFFLE)
+def encode_shard(sweep: Sweep, shape: tuple[int, ...], values: NDArray[np.float32]) -> bytes:
+    """`shape` is that of a chunk's tile."""
+    codec = Blosc(**compression(sweep), shuffle=Blosc.SHUFFLE)
     pieces, extents, offset = [], [], 0
     for tile in tiles(values.shape[1:], shape):
         chunk = values[:, *tile]
@@ -97,7 +98,9 @@ def write_batch(
     seals = {}
     for name, own in values.items():
         path = _shard_path(name, batch, own.ndim - 1)
-        seals[path] = write_whole(store.path / path, encode_shard(sweep, name, own))
+        seals[path] = write_whole(
+            store.path / path, encode_shard(sweep, chunk_tile(sweep, name), own)
+        )
     return seals
 
 

@@ -101,7 +101,7 @@ class LiveView(View):
         values = self.replicates(name, scenario, at)
         if contrast:
             values = paired(values, self.replicates(name, 0, at))
-        return dict(zip(STATISTICS, describe, paired(values), strict=True))
+        return dict(zip(STATISTICS, describe(values), strict=True))
 
 
 class SummaryView(View):

@@ -51,8 +51,8 @@ def _masks(bits: Iterable[int]) -> NDArray[np.uint64]:
 
 # A mask has a bit for each census with a living relative, and then one for each year with a loss.
 _ALIVE_BEFORE = _masks((1 << census) - 1 for census in range(WINDOW + 1))
-_LOST_BEFORE = _masks((1 << year) - 1 << WINDOW for year in range(WINDOW + 1))
-_LOST_IN = _masks(1 << year + WINDOW for year in range(WINDOW + 1))
+_LOST_BEFORE = _masks(((1 << year) - 1) << WINDOW for year in range(WINDOW + 1))
+_LOST_IN = _masks((year != NO_LOSS) << (WINDOW + year) for year in range(NO_LOSS + 1))
 _NO_MASKS = _masks([0] * BLOCK)
 
 
@@ -160,7 +160,7 @@ def _count_kin(
         _seat(network, cell, block)
         list_kin(network, block.person)
         for relation in range(SPOUSE, RELATIONS):
-            if relation != PARTNER_OR_CHILD:
+            if relation != PARTNER_OR_CHILD:  # whose partners are the entries of SPOUSE
                 _hold_to_unions(network, block, relation)
         for kind in range(len(wanted.relation)):
             relation, female = wanted.relation[kind], wanted.female[kind]

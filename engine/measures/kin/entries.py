@@ -46,3 +46,14 @@ def life_in(entry: int) -> tuple[int, int, int]:
 @inlined
 def slot_in(entry: Any) -> Any:
     return entry >> 56 & 255
+
+
+@inlined
+def limits_for_host(host: int) -> tuple[int, int]:
+    """Clamping between these puts a host's position in place of all but the row."""
+    return host << 32, host << 32 | ROW
+
+
+@inlined
+def host_in(entry: int) -> int:
+    return entry >> 32

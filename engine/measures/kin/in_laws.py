@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import choose, prefetch
-from engine.measures.kin.entries import ROW, entry_of, row_in, slot_in
+from engine.measures.kin.entries import entry_of, host_in, limits_for_host, row_in, slot_in
 from engine.measures.kin.lists import append, append_children, has_room, new_stamps
 from engine.measures.kin.network import NONE, Network
 
@@ -44,7 +44,11 @@ def list_spouses(network: Network, hosts: int) -> int:
 
 @inlined
 def list_in_laws(network: Network, hosts: int, are_siblings: bool) -> int:
-    return _list_siblings(network, hosts) if are_siblings else _list_parents(network, hosts)
+    return (
+        _list_siblings_in_law(network, hosts)
+        if are_siblings
+        else _list_parents_in_law(network, hosts)
+    )
 
 
 @inlined
@@ -53,7 +57,7 @@ def _is_partner(network: Network, host: Any) -> bool:
 
 
 @routine
-def _list_parents(network: Network, hosts: int) -> int:
+def _list_parents_in_law(network: Network, hosts: int) -> int:
     target = network.cursor.length, new_stamps(network, network.cursor.slots)
     for position in range(hosts):
         parents = network.parents[network.hosts[position].who]
@@ -68,7 +72,7 @@ def _list_parents(network: Network, hosts: int) -> int:
 
 
 @routine
-def _list_siblings(network: Network, hosts: int) -> int:
+def _list_siblings_in_law(network: Network, hosts: int) -> int:
     """A partner's siblings, and the partners of any host's siblings."""
     siblings = network.cursor.length
     _append_siblings_of_hosts(network, hosts)
@@ -80,7 +84,7 @@ def _list_siblings(network: Network, hosts: int) -> int:
     for position in range(siblings, target[0]):
         who, host = (
             row_in(network.entries[position]),
-            network.hosts[network.entries[position] >> 32],
+            network.hosts[host_in(network.entries[position])],
         )
         is_sibling, side, own = who != host.who, network.female[who], network.first_tie[who]
         is_in_law = is_sibling & _is_partner(network, host)
@@ -90,8 +94,7 @@ def _list_siblings(network: Network, hosts: int) -> int:
         while has_room(network, 1):
             tie = network.ties[own]
             since, until = max(tie.start, host.since), min(tie.end, host.until)
-            is_kept = is_sibling
-            _add_spell(network, target, host, tie.partner[side], since, until, is_kept)
+            _add_spell(network, target, host, tie.partner[side], since, until, is_sibling)
             own = tie.next[side]
             if own == NONE:
                 break
@@ -100,16 +103,17 @@ def _list_siblings(network: Network, hosts: int) -> int:
 
 @inlined
 def _append_siblings_of_hosts(network: Network, hosts: int) -> None:
-    """Each host is among them. The upper half of these entries is the host's position."""
+    """Each host is among them."""
     for position in range(hosts):
         prefetch(
             network.broods[network.first_brood[network.parents[network.hosts[position].who].mother]]
         )
     stamps = new_stamps(network, hosts)
     for position in range(hosts):
-        parents, low = network.parents[network.hosts[position].who], position << 32
-        append_children(network, parents.mother, stamps + position, low, low | ROW)
-        append_children(network, parents.father, stamps + position, low, low | ROW)
+        parents = network.parents[network.hosts[position].who]
+        low, high = limits_for_host(position)
+        append_children(network, parents.mother, stamps + position, low, high)
+        append_children(network, parents.father, stamps + position, low, high)
 
 
 @inlined

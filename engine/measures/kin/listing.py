@@ -38,6 +38,7 @@ def list_kin(network: Network, egos: NDArray[np.int64]) -> None:
         _record_line(network, slot, egos[slot])
     selves = (0, len(egos))
     hosts = list_hosts(network) if network.cursor.needed >> SPOUSE else 0
+    # Nothing may come between these two lists, which together are PARTNER_OR_CHILD.
     children = _down(network, CHILDREN, selves, _NOBODY)
     listed(network, SPOUSE, list_spouses(network, hosts))
     _join_spouses_to(network, children)
@@ -66,7 +67,6 @@ def _record_line(network: Network, slot: int, ego: int) -> None:
 
 @inlined
 def _join_spouses_to(network: Network, children: Range) -> None:
-    """The two lists lie end to end."""
     listed(network, PARTNER_OR_CHILD, children[0])
     for position in range(children[0], children[1]):
         network.since[position], network.until[position] = -np.inf, np.inf

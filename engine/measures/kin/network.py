@@ -25,6 +25,7 @@ BROOD = np.dtype(
         ("next", "i4", 2),  # of the father and of the mother: indexed by `female`
     ]
 )
+# Both pairs are indexed by a spouse's `female`: to the other spouse, and to his or her earlier tie.
 TIE = np.dtype([("start", "f8"), ("end", "f8"), ("partner", "i4", 2), ("next", "i4", 2)])
 NONE = 0  # the brood without children, and the tie that never holds, which end the chains
 COUPLE = np.dtype([("mother", "i4"), ("father", "i4")])

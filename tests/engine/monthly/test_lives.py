@@ -153,3 +153,14 @@ def test_a_population_that_explodes_stops_and_one_that_dies_out_does_not(tmp_pat
     deaths = block("death 1 F single", 0.5) + block("death 1 M single", 0.5)
     gone = simulate(tmp_path, deaths, WOMEN[:10], months=6000)
     assert (gone.alive.sum(), gone.end) == (0, START + 6000)
+
+
+def test_the_limit_on_moves_is_exact_whatever_ran_before(tmp_path):
+    body = block("transit 1 F single 2", 0.5) + block("transit 2 F single 1", 0.5)
+    study = read_study(write(tmp_path, f"duration 120\n{body}run", people(10, female=True)))
+    limit = len(Simulation(study).run(1).moves.person) // 4
+    assert len(Simulation(study, max_people=limit + 1).run(1).moves.person) >= 4 * limit
+    simulation = Simulation(study, max_people=limit)
+    for _ in range(2):
+        with pytest.raises(SimulationError, match=f"over {4 * limit:,} unions or moves"):
+            simulation.run(1)

@@ -189,3 +189,12 @@ def test_workers_are_forked_unless_a_users_python_has_run(tmp_path, launch, has_
     process.kill()
     wait_for(lambda: have_ended([*first, *second]), 10)
     assert "distributed.worker" not in process.stdout.read()
+
+
+def test_a_run_needs_neither_stdout_nor_its_childrens_exit_codes(tmp_path):
+    def as_a_daemon():
+        os.close(1)
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+
+    kinsemble("run", write_sweep(tmp_path), "-o", tmp_path / "s", preexec_fn=as_a_daemon)
+    assert ensemble.open_results(tmp_path / "s").replicates["completed"].all()
