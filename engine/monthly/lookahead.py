@@ -13,6 +13,12 @@ from engine.monthly.world import World
 
 # In events. A person's record must have arrived before it can say who the partner is.
 _PEOPLE_AHEAD, _PARTNERS_AHEAD = 6, 3
+_CACHED_ROWS = 2**14  # so few stay in the processor's cache, and fetching them only costs time
+
+
+@inlined
+def is_worth_fetching(world: World) -> bool:
+    return bool(world.state.people - world.state.oldest > _CACHED_ROWS)
 
 
 @inlined
@@ -26,15 +32,11 @@ def fetch_person(world: World, who: int) -> None:
 
 
 @inlined
-def fetch_first_of_month(world: World) -> None:
-    for place in range(min(_PEOPLE_AHEAD, world.state.listed)):
-        fetch_person(world, listed_at(world, place))
-
-
-@inlined
 def fetch_coming(world: World) -> None:
     taken, last = world.state.taken, world.state.listed - 1
-    if last >= 0:
+    if last >= 0 and is_worth_fetching(world):
+        for place in range(0 if taken else min(_PEOPLE_AHEAD, last)):
+            fetch_person(world, listed_at(world, place))
         fetch_person(world, listed_at(world, min(taken + _PEOPLE_AHEAD, last)))
         person = world.people[listed_at(world, min(taken + _PARTNERS_AHEAD, last))]
         fetch_person(world, max(person.partner, 0))

@@ -8,7 +8,7 @@ from engine.compiled.intrinsics import copy_record, lowest_bit
 from engine.monthly.calendar import END, clear_calendar, open_month, take_next
 from engine.monthly.events import change_group, die, give_birth
 from engine.monthly.hazard_pass import charge_period
-from engine.monthly.lookahead import fetch_coming, fetch_first_of_month
+from engine.monthly.lookahead import fetch_coming
 from engine.monthly.market import ALL_GROUPS, plane_of, update_listing, withdraw
 from engine.monthly.risks import LEAST_MULTIPLIER, begin_risks, cursor_of, is_active
 from engine.monthly.timetable import BIRTH, DEATH, DIVORCE, MARRIAGE, PERIOD, RISKS
@@ -146,7 +146,6 @@ def _run_period(world: World) -> bool:
             return False
         if state.open_month != state.now:
             open_month(world)
-            fetch_first_of_month(world)
         fetch_coming(world)
         who = take_next(world)
         if who == END:

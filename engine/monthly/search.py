@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.compiled import inlined, routine
 from engine.compiled.random import derive, uniform
-from engine.monthly.lookahead import fetch_person
+from engine.monthly.lookahead import fetch_person, is_worth_fetching
 from engine.monthly.market import (
     ALL_GROUPS,
     NO_PLANE,
@@ -219,7 +219,8 @@ def _draw_allowed(world: World, search: Search) -> int:
             position += 1
         span = world.spans[position]
         candidate = candidate_at(world, span.plane, span.excluded, span.first, rank)
-        fetch_person(world, candidate)
+        if is_worth_fetching(world):
+            fetch_person(world, candidate)
         if _is_allowed(world, search.searcher, candidate):
             found = candidate
             break
