@@ -23,7 +23,7 @@ _PATIENCE = 60  # seconds to wait for the scheduler
 _RETIRING = 3  # seconds
 _SCHEDULER_FILE = "scheduler"
 # -P keeps a folder called `engine` in the working directory from shadowing ours.
-_PROGRAM = (sys.executable, "-P", "-m", "ensemble.cluster.worker")
+_PROGRAM = ("-P", "-m", "ensemble.cluster.worker")
 # One thread each: the cluster has a worker for every core.
 _SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
@@ -33,11 +33,11 @@ _MALLOC = {-1: 128 * 2**20, -3: 32 * 2**20, -8: 1}
 
 
 def command(credentials: Path, *options: str) -> list[str]:
-    return [*_PROGRAM, str(credentials), *options]
+    return [sys.executable, *_PROGRAM, str(credentials), *options]
 
 
 def arguments_of(command: list[str]) -> list[str]:
-    return command[len(_PROGRAM) :]
+    return command[1 + len(_PROGRAM) :]
 
 
 def publish_address(credentials: Path, address: str) -> None:

@@ -43,7 +43,7 @@ _NO_EDGE = 255
 
 
 def _masks(bits: Iterable[int]) -> NDArray[np.uint64]:
-    words = [own >> 64 * word & (2**64 - 1) for own in bits for word in range(MASK_WORDS)]
+    words = [own >> (64 * word) & (2**64 - 1) for own in bits for word in range(MASK_WORDS)]
     masks = aligned(len(words), np.uint64)
     masks[:] = words
     return masks
