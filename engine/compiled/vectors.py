@@ -112,8 +112,12 @@ def new_counters() -> Any:
 
 
 def _emit_counted(builder: Any, counters: Any, mask: Any) -> Any:
-    bits = builder.bitcast(mask, ir.VectorType(ir.IntType(1), counters.type.count))
-    return builder.add(counters, builder.zext(bits, counters.type))
+    # A byte for each of its bits. A cast to single bits would be scalar code without AVX-512.
+    lanes, own = counters.type, builder.bitcast(mask, ir.VectorType(_BYTE, 8 * MASK_WORDS))
+    sources = ir.VectorType(ir.IntType(32), lanes.count)([bit // 8 for bit in range(lanes.count)])
+    chosen = lanes([1 << (bit % 8) for bit in range(lanes.count)])
+    bits = builder.and_(builder.shuffle_vector(own, own, sources), chosen)
+    return builder.sub(counters, builder.sext(builder.icmp_unsigned("==", bits, chosen), lanes))
 
 
 @instructions(_COUNTERS, _emit_counted)
