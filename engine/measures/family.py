@@ -64,7 +64,7 @@ def parity(subject: Subject) -> Values:
 def marriage(subject: Subject) -> Values:
     people, unions = subject.genealogy.people, subject.genealogy.unions
     spells = subject.membership.clip(status_spells(subject.genealogy))
-    state = subject.sex[spells.person] * len(Status) + spells.state - Status.SINGLE
+    state = (subject.sex * len(Status) - Status.SINGLE.value).take(spells.person) + spells.state
     groups = subject.age_groups
     exposure, heads = (
         table.reshape(len(table), -1, len(SEXES), len(Status))

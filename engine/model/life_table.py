@@ -26,6 +26,7 @@ def life_expectancy(
     first. It is NaN if over half survive to there, as they do before founders have grown old.
     """
     ages = np.arange(deaths.shape[-1])
+    deaths, exposure = np.ascontiguousarray(deaths), np.ascontiguousarray(exposure)
     oldest_death = np.where(deaths > 0, ages, 0).max(axis=-1, keepdims=True)
     first_empty = np.where(exposure > 0, ages[-1], ages).min(axis=-1, keepdims=True)
     is_closed = ages < np.minimum(oldest_death, first_empty)

@@ -61,7 +61,7 @@ def quiet_dask() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        with dask.config.set({"distributed.worker.profile.enabled": False}):
+        with dask.config.set(worker.LESS_MONITORING):
             yield
     finally:
         logger.setLevel(level)

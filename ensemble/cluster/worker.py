@@ -28,6 +28,13 @@ _PROGRAM = ("-P", "-m", "ensemble.cluster.worker")
 _SINGLE_THREADED = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+# Tasks take seconds, and Dask's own watchfulness would take a thirtieth of the cores from them.
+LESS_MONITORING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.disk": False,
+}
 # mallopt's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _MALLOC = {-1: 128 * 2**20, -3: 32 * 2**20, -8: 1}
 
@@ -95,7 +102,7 @@ async def _work(options: argparse.Namespace) -> None:
         {
             # Results go to the store, so there is nothing to spill, and pausing would hang.
             **{f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")},
-            "distributed.worker.profile.enabled": False,
+            **LESS_MONITORING,
         }
     )
     lifetime = seconds_to_stop() if options.retire else None
