@@ -39,19 +39,19 @@ def choose(condition: bool, chosen: int, other: int) -> int:
     return chosen if condition else other
 
 
+def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
 def _emit_prefetch(builder: Any, place: Any) -> None:
-    if isinstance(place.type, ir.LiteralStructType):
-        place = builder.extract_value(place, ARRAY_DATA)
-    int32 = ir.IntType(32)
-    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
-    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    address = builder.bitcast(place, cgutils.voidptr_t)
-    builder.call(function, [address, int32(0), int32(3), int32(1)])  # read, keep, data
+    address, hints = builder.bitcast(place, cgutils.voidptr_t), map(ir.IntType(32), (0, 3, 1))
+    call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)  # read, keep, data
 
 
 @instructions(types.none, _emit_prefetch)
 def prefetch(place: Any) -> None:
-    """Start loading a record, or the start of an array, that is needed soon."""
+    """Start loading a record that is needed soon."""
 
 
 def _emit_prefetch_at(builder: Any, array: Any, index: Any) -> None:

@@ -9,11 +9,10 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from engine.compiled.intrinsics import ARRAY_DATA, ARRAY_SIZE
+from engine.compiled.intrinsics import ARRAY_DATA, ARRAY_SIZE, call_llvm
 from engine.compiled.routines import instructions
 
 _BYTE, _WORD = ir.IntType(8), ir.IntType(64)
@@ -48,13 +47,9 @@ def _address(builder: Any, array: Any, index: Any, lanes: Any) -> Any:
             builder.icmp_unsigned(">", index, size), builder.icmp_unsigned(">", stop, size)
         )
         with builder.if_then(is_outside):
-            builder.call(_function(builder, "llvm.trap", ir.VoidType()), [])
+            call_llvm(builder, "llvm.trap", ir.VoidType())
     element = builder.gep(builder.extract_value(array, ARRAY_DATA), [index])
     return builder.bitcast(element, lanes.as_pointer())
-
-
-def _function(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, arguments), name)
 
 
 def _load(builder: Any, array: Any, index: Any, lanes: Any) -> Any:
@@ -130,9 +125,8 @@ def _emit_clamp(builder: Any, words: Any, low: Any, high: Any) -> Any:
     lanes = ir.VectorType(_BYTE, 8 * count)
     result = builder.bitcast(words, lanes)
     for operation, limit in (("umax", low), ("umin", high)):
-        function = _function(builder, f"llvm.{operation}.v{lanes.count}i8", lanes, lanes, lanes)
         limits = builder.bitcast(_repeated(builder, limit, count), lanes)
-        result = builder.call(function, [result, limits])
+        result = call_llvm(builder, f"llvm.{operation}.v{lanes.count}i8", lanes, result, limits)
     return builder.bitcast(result, words.type)
 
 

@@ -29,7 +29,10 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORE
 def decode(data: bytes, label: str) -> str:
     """The text of a file in any common encoding, with plain newlines."""
     data = data.removeprefix(codecs.BOM_UTF8)
-    text = data.decode(_encoding(data) if is_unicode(data) else "cp1252", errors="replace")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
     if "\0" in text or data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise InputError("this is not a text file. Save it as plain text (UTF-8).", Place(label))
     if "\r" in text:

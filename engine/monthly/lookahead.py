@@ -24,7 +24,7 @@ def is_worth_fetching(world: World) -> bool:
 @inlined
 def fetch_person(world: World, who: int) -> None:
     prefetch(world.people[who])
-    prefetch(world.lineage[who])
+    prefetch_at(world.lineage[who], 0)
     for risk in range(RISKS):
         if is_active(world, risk):
             prefetch_at(world.budget[risk], who)

@@ -14,7 +14,7 @@ from ensemble.statistics.summary import TILE_VALUES
 from ensemble.store.shards import encode_shard
 from ensemble.sweep import Loaded, Runner
 
-_SUMMARY_COPIES = 3  # of a tile: a scenario's, the baseline's, and Zarr's buffers
+_SUMMARY_COPIES = 3  # of a tile: a scenario's, the baseline's, and their difference
 
 
 class Estimate(NamedTuple):

@@ -97,8 +97,12 @@ def trend(
     at: Mapping[str, Any],
     *,
     contrast: bool = False,
+    of_mean: bool = False,
 ) -> Chart:
-    """A variable along the one dimension that `at` leaves free."""
+    """A variable along the one dimension that `at` leaves free.
+
+    With `of_mean`, the band is the confidence interval, and the caller writes the note.
+    """
     if name not in view.layout.variables:
         raise InputError(
             f"the store has no variable '{name}'. {suggest(name, view.layout.variables)}"
@@ -109,7 +113,10 @@ def trend(
         raise InputError(
             f"choose a label for all but one of {name}'s dimensions: {', '.join(variable.dims)}."
         )
-    x, ends = _positions(view, free[0]), _CONFIDENCE_ENDS if contrast else ("q025", "q975")
+    x, ends = (
+        _positions(view, free[0]),
+        _CONFIDENCE_ENDS if contrast or of_mean else ("q025", "q975"),
+    )
     series = [
         Series(style_of(view, s), _band(x, view.statistics(name, s, at, contrast=contrast), ends))
         for s in scenarios
@@ -135,17 +142,10 @@ def trend(
 def against_input(view: View, name: str, scenarios: Sequence[int], at: Mapping[str, Any]) -> Chart:
     if f"input_{name}" not in view.layout.variables:
         raise InputError(f"this store has no input for {name}. Use trend.")
-    chart, given = (trend(view, own, scenarios, at) for own in (name, f"input_{name}"))
-    x = _positions(view, next(dim for dim in view.layout.variables[name].dims if dim not in at))
-    series = [
-        Series(own.style, _band(x, view.statistics(name, s, at), _CONFIDENCE_ENDS))
-        for s, own in zip(scenarios, chart.series, strict=True)
-    ]
+    chart = trend(view, name, scenarios, at, of_mean=True)
+    given = trend(view, f"input_{name}", scenarios, at)
     inputs = [
-        Series(
-            _INPUT,
-            {key: own.columns[key] for key in ("at", "mid")},
-        )
+        Series(_INPUT, {key: own.columns[key] for key in ("at", "mid")})
         for own in given.series
         if np.isfinite(own.columns["mid"]).any()
     ]
@@ -155,7 +155,7 @@ def against_input(view: View, name: str, scenarios: Sequence[int], at: Mapping[s
     ages = _AGES_DRAWN.get(name, slice(None)) if "age" not in at else slice(None)
     series = [
         replace(own, columns={key: column[ages] for key, column in own.columns.items()})
-        for own in (*series, *inputs)
+        for own in (*chart.series, *inputs)
     ]
     return replace(chart, series=series, note=note, log_y=name == "asmr")
 

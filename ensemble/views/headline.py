@@ -20,7 +20,7 @@ class Figure(NamedTuple):
 def headline_figures(view: View) -> Iterator[Figure]:
     """At the last year or generation, of whatever the store holds."""
     variables = view.layout.variables
-    last = {dim: view.labels(dim)[-1] for dim in [view.time_dim] if dim}
+    last = view.at_time()
     when = "".join(
         f", {label}" if dim == "year" else f", {dim} {label}" for dim, label in last.items()
     )
@@ -73,11 +73,14 @@ def headline_table(view: View, scenarios: Sequence[int]) -> Listing:
     )
 
 
+def _margin(statistics: Statistics) -> float:
+    return float(statistics["ci_high"]) - float(statistics["mean"])
+
+
 def _digits(statistics: Statistics) -> int:
     """Decimals that show the margin to two figures."""
-    mean = float(statistics["mean"])
-    margin = float(statistics["ci_high"]) - mean
-    scale = margin if margin > 0 else abs(mean) / 100
+    margin = _margin(statistics)
+    scale = margin if margin > 0 else abs(float(statistics["mean"])) / 100
     return min(max(1 - math.floor(math.log10(scale)), 0), 6) if 0 < scale < math.inf else 0
 
 
@@ -86,7 +89,7 @@ def _number(value: Any, digits: int, sign: str = "") -> str:
 
 
 def _interval(statistics: Statistics, digits: int, sign: str = "") -> str:
-    margin = float(statistics["ci_high"]) - float(statistics["mean"])
+    margin = _margin(statistics)
     return _number(statistics["mean"], digits, sign) + f" ± {_number(margin, digits)}" * (
         not math.isnan(margin)
     )

@@ -66,8 +66,7 @@ class Live:
     ) -> list[dict[str, Any]]:
         """A chart whose shape the page has `drawn` already is sent as numbers alone."""
         view = self._refreshed()
-        variables, dim = view.layout.variables, view.time_dim
-        when = {dim: view.labels(dim)[position]} if dim else {}
+        variables, when = view.layout.variables, view.at_time(position)
         found = list(charts.main_trends(view, scenarios))
         if "population" in variables:
             found.append(charts.pyramid(view, scenarios, *when.values()))

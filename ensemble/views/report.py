@@ -51,8 +51,7 @@ def write_report(store: Store, output: Path, scenarios: Sequence[str] | None) ->
 
 
 def _sections(view: View, chosen: list[int]) -> Iterator[tuple[str, Iterator[Chart] | list[Chart]]]:
-    variables, dim = view.layout.variables, view.time_dim
-    last = {dim: view.labels(dim)[-1]} if dim else {}
+    variables, last = view.layout.variables, view.at_time()
     yield "Trends", charts.main_trends(view, chosen)
     if any(chosen):
         yield "Contrasts", charts.main_trends(view, chosen, contrast=True)
@@ -68,7 +67,7 @@ def _sections(view: View, chosen: list[int]) -> Iterator[tuple[str, Iterator[Cha
             ),
         )
         lost = [kin for kin in _LOST_KIN if kin in kinds] or kinds[: len(_LOST_KIN)]
-        at = {"age_group": age_group_at(view, 35)} if dim == "year" else last
+        at = {"age_group": age_group_at(view, 35)} if "year" in last else last
         yield (
             "Kin loss",
             (charts.trend(view, "kin_loss", chosen, {**women, **at, "kin": kin}) for kin in lost),

@@ -46,6 +46,11 @@ class View(ABC):
         firsts = {own.dims[:1] for name, own in self.layout.variables.items() if name not in custom}
         return next((dim for dim in ("year", "generation") if (dim,) in firsts), None)
 
+    def at_time(self, position: int = -1) -> dict[str, Any]:
+        """Picks a year or a generation, if the model has them."""
+        dim = self.time_dim
+        return {dim: self.labels(dim)[position]} if dim else {}
+
     def labels(self, dim: str) -> list[Any]:
         return list(self.layout.coordinates[dim].values.tolist())
 

@@ -53,7 +53,6 @@ def _masks(bits: Iterable[int]) -> NDArray[np.uint64]:
 _ALIVE_BEFORE = _masks((1 << census) - 1 for census in range(WINDOW + 1))
 _LOST_BEFORE = _masks(((1 << year) - 1) << WINDOW for year in range(WINDOW + 1))
 _LOST_IN = _masks((year != NO_LOSS) << (WINDOW + year) for year in range(NO_LOSS + 1))
-_NO_MASKS = _masks([0] * BLOCK)
 
 
 class Egos(NamedTuple):
@@ -124,8 +123,8 @@ def count_kin(
     cell = _Cell(
         np.zeros((kinds, WINDOW + 1), np.int32),
         np.zeros((kinds, 2 * WINDOW), np.uint8),
-        _NO_MASKS.copy(),
-        _NO_MASKS.copy(),
+        np.zeros(BLOCK * MASK_WORDS, np.uint64),
+        np.zeros(BLOCK * MASK_WORDS, np.uint64),
         np.empty((BLOCK, 2), np.uint8),
         _ALIVE_BEFORE,
         _LOST_BEFORE,
@@ -187,8 +186,13 @@ def is_loss(network: Network, ego: Ego, position: int, by_union: bool) -> bool:
     death = network.death[row_in(network.entries[position])]
     is_shared = (network.birth[ego.person] <= death) & (death <= network.death[ego.person])
     if by_union:
-        is_shared &= (network.since[position] <= death) & (death <= network.until[position])
+        is_shared &= _is_tied_at(network, position, death)
     return bool(is_shared)
+
+
+@inlined
+def _is_tied_at(network: Network, position: int, time: float) -> bool:
+    return bool((network.since[position] <= time) & (time <= network.until[position]))
 
 
 @routine
@@ -242,7 +246,7 @@ def _hold_to_unions(network: Network, block: _Block, relation: int) -> None:
         ego, death = _ego_in(block, slot_in(entry)), network.death[row_in(entry)]
         since, until = network.since[position], network.until[position]
         low, high = limits_of(slot_in(entry), census_within(ego, since), census_within(ego, until))
-        least_loss = choose((since <= death) & (death <= until), 0, NO_LOSS)
+        least_loss = choose(_is_tied_at(network, position, death), 0, NO_LOSS)
         low |= entry_of(0, life_of(0, 0, least_loss), 0)
         network.entries[position] = clamp_bytes(entry, low, high)
 

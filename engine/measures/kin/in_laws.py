@@ -34,7 +34,7 @@ def list_hosts(network: Network) -> int:
 
 @routine
 def list_spouses(network: Network, hosts: int) -> int:
-    """Like the next, this returns where its list starts."""
+    """Like the lists of in-laws, this returns where its list starts."""
     target = network.cursor.length, new_stamps(network, network.cursor.slots)
     for position in range(hosts if has_room(network, hosts) else 0):
         host = network.hosts[position]
@@ -43,21 +43,12 @@ def list_spouses(network: Network, hosts: int) -> int:
 
 
 @inlined
-def list_in_laws(network: Network, hosts: int, are_siblings: bool) -> int:
-    return (
-        _list_siblings_in_law(network, hosts)
-        if are_siblings
-        else _list_parents_in_law(network, hosts)
-    )
-
-
-@inlined
 def _is_partner(network: Network, host: Any) -> bool:
     return bool(host.who != network.lines[host.slot, 0])
 
 
 @routine
-def _list_parents_in_law(network: Network, hosts: int) -> int:
+def list_parents_in_law(network: Network, hosts: int) -> int:
     target = network.cursor.length, new_stamps(network, network.cursor.slots)
     for position in range(hosts):
         parents = network.parents[network.hosts[position].who]
@@ -72,7 +63,7 @@ def _list_parents_in_law(network: Network, hosts: int) -> int:
 
 
 @routine
-def _list_siblings_in_law(network: Network, hosts: int) -> int:
+def list_siblings_in_law(network: Network, hosts: int) -> int:
     """A partner's siblings, and the partners of any host's siblings."""
     siblings = network.cursor.length
     _append_siblings_of_hosts(network, hosts)

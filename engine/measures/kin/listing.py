@@ -7,7 +7,12 @@ from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import prefetch
 from engine.compiled.vectors import clamp_bytes
 from engine.measures.kin.entries import entry_of, row_in, slot_in
-from engine.measures.kin.in_laws import list_hosts, list_in_laws, list_spouses
+from engine.measures.kin.in_laws import (
+    list_hosts,
+    list_parents_in_law,
+    list_siblings_in_law,
+    list_spouses,
+)
 from engine.measures.kin.lists import (
     Range,
     append,
@@ -51,9 +56,10 @@ def list_kin(network: Network, egos: NDArray[np.int64]) -> None:
     grandparents = _up(network, GPARENTS, parents)
     _down(network, FIRSTCOUSINS, _down(network, UNCLESAUNTS, grandparents, _TO_PARENTS), _NOBODY)
     _down(network, GUNCLESAUNTS, _up(network, GGPARENTS, grandparents), _TO_GRANDPARENTS)
-    for relation in (PARENTSINLAW, SIBLINGSINLAW):
-        if is_needed(network, relation):
-            listed(network, relation, list_in_laws(network, hosts, relation == SIBLINGSINLAW))
+    if is_needed(network, PARENTSINLAW):
+        listed(network, PARENTSINLAW, list_parents_in_law(network, hosts))
+    if is_needed(network, SIBLINGSINLAW):
+        listed(network, SIBLINGSINLAW, list_siblings_in_law(network, hosts))
 
 
 @inlined

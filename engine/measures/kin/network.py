@@ -54,7 +54,7 @@ _LISTED_FROM = {
 }
 _BEFORE_DEATHS = 0.25  # months; whoever dies in the month of a divorce is no longer a spouse
 _FIRST_ROOM = 2**17
-_NO_LIMITS = np.array([limits_of(slot, 0, 0) for slot in range(BLOCK)], np.uint64)
+_SLOTS_ALONE = np.array([limits_of(slot, 0, 0) for slot in range(BLOCK)], np.uint64)
 
 
 class Network(NamedTuple):
@@ -112,7 +112,7 @@ def network_of(
         birth=people.birth,
         death=people.death,
         lines=np.full((BLOCK, LINE), count, np.int32),
-        limits=_NO_LIMITS.ravel().view(LIMITS).copy(),
+        limits=_SLOTS_ALONE.ravel().view(LIMITS).copy(),
         bounds=np.zeros((RELATIONS, 2), np.int64),
         **_lists(_FIRST_ROOM),
     )
