@@ -12,7 +12,7 @@ import pytest
 
 import ensemble
 from ensemble.store import Store
-from ensemble.store.progress import Progress
+from ensemble.store.progress import ACTIVE, Progress
 from tests.support.sweeps import (
     assert_same_results,
     kinsemble,
@@ -99,24 +99,35 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(midway, tmp_path, assert_und
     assert_undisturbed(sweep, store)
 
 
-def test_the_coordinator_is_killed_at_twenty_random_moments(tmp_path, launch, assert_undisturbed):
+def test_the_coordinator_is_killed_at_random_moments_of_every_stage(
+    tmp_path, launch, assert_undisturbed
+):
     sweep, store, rng = write_sweep(tmp_path), tmp_path / "s", random.Random(1)
-    began = time.monotonic()
-    kinsemble("run", sweep, "-o", tmp_path / "timed", "--replicates", 9)
-    span, states, replicates = time.monotonic() - began, [], 0
-    while len(states) < 20:
-        replicates += 3  # so that every run has batches and a summary to write
+
+    def stage_of(process):
+        progress = Progress.read(Store(store))
+        return progress.state if progress and progress.pid == process.pid else "unlocked"
+
+    # How long a stage lasts depends on the machine's load. So each kill waits for its stage, and
+    # a kill that comes too late does not count, and makes the next one in that stage come sooner.
+    longest_delay = dict.fromkeys(("unlocked", *ACTIVE), 1.5)
+    wanted, replicates = [*longest_delay] * 5, 0
+    while wanted:
+        stage, replicates = (
+            wanted[0],
+            replicates + 3,
+        )  # every run has batches and a summary to write
+        assert replicates < 300, f"no kill lands in '{stage}'"
         process = launch("run", sweep, "-o", store, "--replicates", replicates)
-        try:
-            assert process.wait(rng.uniform(0.15, 1) * span) == 0, process.stdout.read()
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
-            progress = Progress.read(Store(store))
-            states.append(
-                progress.state if progress and progress.pid == process.pid else "unlocked"
-            )
-    assert len(set(states)) >= 3, states
+        while stage_of(process) != stage and process.poll() is None:
+            time.sleep(0.005)
+        time.sleep(delay := rng.uniform(0, longest_delay[stage]))
+        process.kill()
+        assert process.wait() in (0, -signal.SIGKILL), process.stdout.read()
+        if stage_of(process) == stage:
+            wanted.pop(0)
+        else:
+            longest_delay[stage] = delay
     kinsemble("run", sweep, "-o", store, "--replicates", replicates)
     assert_undisturbed(sweep, store, replicates=replicates)
     kinsemble("verify", store)
