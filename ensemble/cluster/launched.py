@@ -10,22 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Scheduler, SpecCluster
+from distributed import Client, SpecCluster
 from distributed.security import Security
 
 from ensemble.cluster import worker
 from ensemble.cluster.credentials import fresh_credentials
+from ensemble.cluster.scheduler import scheduler_spec
 from ensemble.cluster.standby import Standby
 from ensemble.cluster.workforce import ClusterError, Workforce
 
 _FALSE_STARTS = 8  # in a row, for each launcher, with no worker ever connected in between
-
-
-def scheduler_spec(security: Security, network: dict[str, str]) -> dict[str, Any]:
-    """Dask's own dashboard has no password, so it listens on loopback alone."""
-    options = {"protocol": "tls", "security": security, "port": 0, **network}
-    dashboard = {"dashboard": True, "dashboard_address": f"{worker.LOOPBACK}:0"}
-    return {"cls": Scheduler, "options": options | dashboard}
 
 
 class Hosted(Workforce):

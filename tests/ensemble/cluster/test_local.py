@@ -1,6 +1,7 @@
 import socket
 import ssl
 import stat
+from urllib.request import urlopen
 
 import psutil
 import pytest
@@ -41,6 +42,13 @@ def test_our_cluster_turns_away_a_client_without_its_credentials(tmp_path):
         assert listening == {"127.0.0.1"}
     assert not (tmp_path / "credentials").exists()
     assert wait_for(lambda: not any(p.is_running() for p in processes[1:] if "worker" in str(p)))
+
+
+def test_dasks_own_dashboard_answers_the_first_request_and_later_ones(tmp_path):
+    with local_cluster(tmp_path, 1) as workforce:
+        for _ in range(2):
+            with urlopen(workforce.dashboard) as page:
+                assert "Bokeh.embed" in page.read().decode()
 
 
 def test_run_uses_an_existing_scheduler(tmp_path):
