@@ -23,10 +23,16 @@ class InputFile(NamedTuple):
 
 
 class Inputs:
-    """The files that one study or sweep reads: from disk, or from copies frozen earlier."""
+    """The files that one study or sweep reads: from disk, or from copies frozen earlier.
 
-    def __init__(self, folder: Path = Path(), frozen: Mapping[str, bytes] | None = None) -> None:
-        self.folder = folder
+    A path that stands in a file may come from another machine, so it is searched for. `folder` is
+    where a sweep's paths start. Without one, a path is the caller's own, and must be exact.
+    """
+
+    def __init__(
+        self, folder: Path | None = None, frozen: Mapping[str, bytes] | None = None
+    ) -> None:
+        self._folder = folder
         self.is_frozen = frozen is not None
         self.findings = Findings()
         self._files = {key: InputFile(key, key, data, None) for key, data in (frozen or {}).items()}
@@ -65,7 +71,7 @@ class Inputs:
         key = posixpath.normpath(posixpath.join(within, name)) + (f"#{edition}" if edition else "")
         if key not in self._files and not self.is_frozen:
             folder = self._folder_of(beside)
-            path = _ignoring_case(folder, [name]) if only_beside else self._locate(name, folder)
+            path = _ignoring_case(folder, [name]) if only_beside else self._locate(name, beside)
             if path is not None:
                 self._files[key] = InputFile(key, _label(path), _load(path), path)
             else:
@@ -73,12 +79,20 @@ class Inputs:
         return self._files.get(key)
 
     def _folder_of(self, beside: InputFile | None) -> Path:
-        return beside.path.parent if beside and beside.path else self.folder
+        return beside.path.parent if beside and beside.path else self._folder or Path()
 
-    def _locate(self, name: str, folder: Path) -> Path | None:
-        for path in (folder / os.path.expanduser(name), Path(name)):  # noqa: PTH111
-            if os.path.isfile(path):  # noqa: PTH113
-                return path
+    def _locate(self, name: str, beside: InputFile | None) -> Path | None:
+        folder = self._folder_of(beside)
+        if os.path.isfile(path := folder / os.path.expanduser(name)):  # noqa: PTH111, PTH113
+            return path
+        if beside is None and self._folder is None:
+            return None
+        if os.path.isfile(name):  # noqa: PTH113
+            if beside is None:  # SOCSIM's paths do start here, but a sweep's do not
+                self.findings.warn(
+                    f"'{name}' is not in {folder}, so the one in the working directory is read."
+                )
+            return Path(name)
         for path in _foreign_matches(name, folder):
             self.findings.warn(
                 f"'{name}' is not on this machine, so {_label(path)} is read in its place. "

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from engine.inputs import InputError
 from engine.measures.lexis import AGES, Events, Frame, count_events
+from engine.measures.spells import Membership, lives
 from engine.measures.subject import SEXES, Subject
 from engine.population import NOBODY, Genealogy
 
@@ -38,6 +39,11 @@ def grouped_counts(
     frame = Frame(float(end - 12 * (final_year + 1 - years[0])), years[-1] - years[0])
     subject = Subject(genealogy, frame, ())
     children = np.flatnonzero(people.mother != NOBODY)
+    if method == "exact" and frame.start < genealogy.start:
+        # Founders lived before the start, but neither their births nor any deaths are on record.
+        on_record = lives(genealogy)._replace(start=np.maximum(people.birth, genealogy.start))
+        subject = Subject(genealogy, frame, (), Membership(on_record))
+        children = children[people.birth[children] >= genealogy.start]
     birth = people.birth
     deaths = subject.count(Events(np.arange(len(genealogy)), people.death))
     if method == "exact":

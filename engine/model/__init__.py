@@ -1,8 +1,8 @@
 """The demographic model of a study: settings, rate blocks, segments, and their hazards."""
 
-from engine.model.advice import advise
+from engine.model.advice import advise, advise_on_rates, advise_on_rules
 from engine.model.defaults import sources
-from engine.model.hazards import Hazards, Stretch, as_segment, hazards_of, stretches
+from engine.model.hazards import Hazards, Stretch, as_segment, has_effect, hazards_of, stretches
 from engine.model.implied import fertility_by_age, implied_rates
 from engine.model.life_table import life_expectancy_of, years_lived
 from engine.model.rates import Block, Event, RateClass
@@ -25,8 +25,11 @@ __all__ = [
     "Stretch",
     "Study",
     "advise",
+    "advise_on_rates",
+    "advise_on_rules",
     "as_segment",
     "fertility_by_age",
+    "has_effect",
     "hazards_of",
     "implied_rates",
     "life_expectancy_of",

@@ -14,12 +14,23 @@ _DIVIDE = "SOCSIM's rates are monthly; if these are annual, divide them by 12."
 
 
 def advise(study: Study, findings: Findings) -> None:
-    seen = set()
+    advise_on_rates(study, findings)
+    advise_on_rules(study, findings)
+
+
+def advise_on_rates(study: Study, findings: Findings) -> None:
     for segment in study.segments:
         _check_magnitudes(segment, findings)
+
+
+def advise_on_rules(study: Study, findings: Findings) -> None:
+    """On how the settings and the blocks that are given fit together."""
+    seen = set()
+    for segment in study.segments:
         if (shape := (frozenset(segment.blocks), segment.settings)) not in seen:
             seen.add(shape)
             _check_missing(study, segment, findings)
+            _check_market(segment, findings)
             _check_defaults(study, segment, findings)
 
 
@@ -59,14 +70,6 @@ def _check_missing(study: Study, segment: Segment, findings: Findings) -> None:
             segment.place,
             topic=wives,
         )
-    searchers = {people.female for people in segment.blocks if people.event == Event.MARRIAGE}
-    if segment.settings.marriage_queues == 2 and searchers == {True}:
-        findings.warn(
-            "with two marriage queues, nobody marries unless men have marriage rates too. "
-            "Add them, or set 'marriage_queues 1'.",
-            segment.place,
-            topic="no grooms",
-        )
     for event, outcome in ((Event.DIVORCE, "separate"), (Event.MARRIAGE, "marry")):
         has_rates = any(p.event == event and p.status == Status.COHABITING for p in segment.blocks)
         if Event.COHABITATION in events and not has_rates:
@@ -76,6 +79,31 @@ def _check_missing(study: Study, segment: Segment, findings: Findings) -> None:
                 segment.place,
                 topic=("cohabitants", event),
             )
+
+
+def _check_market(segment: Segment, findings: Findings) -> None:
+    settings = segment.settings
+    searchers = {people.female for people in segment.blocks if people.event == Event.MARRIAGE}
+    if settings.marriage_after_childbirth:
+        searchers.add(True)
+    if searchers == {False}:
+        findings.warn(
+            "nobody marries unless women have marriage rates too. Add them.",
+            segment.place,
+            topic="no brides",
+        )
+    if settings.marriage_queues == 2 and searchers == {True}:
+        findings.warn(
+            "with two marriage queues, nobody marries unless men have marriage rates too. "
+            "Add them, or set 'marriage_queues 1'.",
+            segment.place,
+            topic="no grooms",
+        )
+    if settings.marriage_agedif_min > settings.marriage_agedif_max:
+        findings.warn(
+            "marriage_agedif_min is above marriage_agedif_max, so the two are swapped.",
+            segment.place,
+        )
 
 
 def _check_defaults(study: Study, segment: Segment, findings: Findings) -> None:

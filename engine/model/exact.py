@@ -49,7 +49,11 @@ class Calibrator:
         self._parities = 1 + max((p.parity for p in given if p.event == Event.BIRTH), default=0)
         self._has_mothers = bool((study.founders.people.mother != NOBODY).any())
         self._changes_group = Event.TRANSIT in events
-        self._changes_status = Event.MARRIAGE in events or bool(len(study.founders.unions.id))
+        self._changes_status = (
+            Event.MARRIAGE in events
+            or bool(len(study.founders.unions.id))
+            or any(segment.settings.marriage_after_childbirth for segment in study.segments)
+        )
         self._cohabits = Event.COHABITATION in events
         self._history: dict[RateClass, Cohorts] = {}
         self._last: tuple[Hazards, int, Hazards] | None = None

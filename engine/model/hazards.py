@@ -13,7 +13,7 @@ from engine.inputs import InputError
 from engine.model.defaults import Source, sources
 from engine.model.rates import CERTAIN, Block, Event, RateClass
 from engine.model.settings import MAX_AGE
-from engine.model.study import Scale, Segment
+from engine.model.study import Scale, Segment, Study
 from engine.population import Status
 
 NO_RISK = 0  # the row of zeros that every table starts with
@@ -70,6 +70,19 @@ def hazards_of(stretch: Stretch, groups: int, *, adjusted: bool) -> Hazards:
     for row, recipe in enumerate(recipes, start=1):
         table[row] = _row(stretch, recipe, adjusted)
     return Hazards(table, row_of)
+
+
+def has_effect(scale: Scale, study: Study) -> bool:
+    """Whether anybody has a hazard for it to multiply, in its months and at its ages."""
+    for segment, (start, end) in zip(study.segments, pairwise(study.boundaries), strict=True):
+        if start < scale.months.stop and scale.months.start < end:
+            given = hazards_of(
+                Stretch(segment, range(start, end), ()), study.groups, adjusted=False
+            )
+            rows = {row for people, row in given.row_of.items() if scale.covers(people)}
+            if given.table[list(rows), scale.ages.start : scale.ages.stop].any():
+                return True
+    return False
 
 
 def as_segment(stretch: Stretch) -> Segment:

@@ -1,6 +1,7 @@
 """Reads a supervisory (.sup) file, and all that it includes, into a study."""
 
 import subprocess
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike, fspath
@@ -40,10 +41,14 @@ def read_study(
 ) -> Study:
     """Read and check a SOCSIM study. An `InputError` lists everything wrong with it.
 
-    A study with `execute` lines needs `execute="run"` or `execute="skip"`.
+    A study with `execute` lines needs `execute="run"` or `execute="skip"`. Warnings go to
+    `inputs` if there are any, and otherwise through Python's `warnings`.
     """
-    inputs = inputs or Inputs()
-    return _Reader(inputs.read(fspath(path)), inputs, execute).read()
+    own = inputs or Inputs()
+    study = _Reader(own.read(fspath(path)), own, execute).read()
+    for warning in () if inputs else own.findings.warnings:
+        warnings.warn(str(warning), stacklevel=2)
+    return study
 
 
 class _Reader:

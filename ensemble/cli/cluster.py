@@ -40,10 +40,14 @@ def submit(
     shape: Annotated[
         Shape | None, typer.Option(help="Worker jobs as needed, or one allocation.")
     ] = None,
-    partition: Annotated[str | None, typer.Option(help="In place of the profile's.")] = None,
-    account: Annotated[str | None, typer.Option(help="In place of the profile's.")] = None,
+    partition: Annotated[
+        str | None, typer.Option(help="SLURM's, in place of the profile's.")
+    ] = None,
+    account: Annotated[
+        str | None, typer.Option(help="To charge, in place of the profile's.")
+    ] = None,
     time_limit: Annotated[
-        str | None, typer.Option("--time", help="In place of the profile's.")
+        str | None, typer.Option("--time", help="Each job's time limit, such as 2:00:00.")
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the scripts and the cost, and stop.")

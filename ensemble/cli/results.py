@@ -79,7 +79,8 @@ def export(
 def summarise(
     store: StoreArgument,
     output: Annotated[
-        str | None, typer.Option("--output", "-o", help="A new folder, while the sweep runs.")
+        str | None,
+        typer.Option("--output", "-o", help="Write it to a new folder, as a running sweep needs."),
     ] = None,
 ) -> None:
     """Summarise the replicates that are done so far."""

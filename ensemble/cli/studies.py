@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from engine.inputs import InputError, Inputs
+from engine.inputs import Findings, InputError, Inputs
 from ensemble.cli import terminal
 from ensemble.cli.sweeps import conclude, stoppable
 from ensemble.cli.terminal import ExecuteOption, Overwrite, StoreOutput, Workers, command_line, say
@@ -22,9 +22,11 @@ def simulate(
     output: Folder = Path(),
     execute: ExecuteOption = None,
     max_people: Annotated[
-        int | None, typer.Option(min=1, max=300_000_000, help="Stop when so many have lived.")
+        int | None, typer.Option(min=1, max=300_000_000, help="Fail once so many have lived.")
     ] = None,
-    overwrite: Overwrite = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace these seeds' results of other input.")
+    ] = False,
 ) -> None:
     """Run a SOCSIM study, and write each seed's files where rsocsim's readers find them."""
     from rich.console import Console
@@ -60,7 +62,7 @@ def measure(
     ],
     output: StoreOutput,
     final_year: Annotated[
-        int | None, typer.Option(help="The calendar year with which the runs end.")
+        int | None, typer.Option(help="The year with which the runs end; else years count from 1.")
     ] = None,
     measures: Annotated[
         Path | None, typer.Option(help="A TOML file with a measures table.")
@@ -81,11 +83,12 @@ def measure(
     store.check_is_ours()
     if measures and "measures" not in Document(Inputs().read(str(measures))).content:
         raise InputError(f"{measures} has no [measures] table. Add one.")
-    spec = survey(runs, final_year)
+    findings = Findings()
+    spec = survey(runs, final_year, findings)
     # Of a whole sweep file, only its measures apply.
     overrides = {"model": spec.model_dump(), "replicates": len(spec.runs), "title": "SOCSIM runs"}
     loaded = load_sweep(measures or {}, overrides=overrides, only=("measures",))
-    terminal.warn(loaded.warnings)
+    terminal.warn([*findings.warnings, *loaded.warnings])
     with stoppable(), progress_bar() as watch:
         tally = run_loaded(loaded, store, hiring(store, workers), watch, overwrite=overwrite)
     conclude(store, tally, time.monotonic() - started)

@@ -36,7 +36,8 @@ SweepArgument = Annotated[
     str, typer.Argument(metavar="SWEEP", help="A sweep (.toml), or a SOCSIM .sup file.")
 ]
 ExecuteOption = Annotated[
-    ExecuteChoice | None, typer.Option(help="What to do with a study's 'execute' lines.")
+    ExecuteChoice | None,
+    typer.Option(help="Run or skip a study's 'execute' lines, which else are refused."),
 ]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Discard what the output already holds.")

@@ -15,6 +15,7 @@ from engine.socsim import read_population
 from ensemble.models.interface import Context, Extent, Model, ModelSpec, Plan
 from ensemble.models.monthly import by_year
 from ensemble.models.population import Population
+from ensemble.models.socsim_runs import mark_of
 
 _QUIET_MONTHS = 24  # a small population's last event can come this long before its run ends
 
@@ -33,10 +34,10 @@ class FinishedRunsSpec(ModelSpec):
         return FinishedRuns(self)
 
 
-def survey(paths: Iterable[Path], final_year: int | None) -> FinishedRunsSpec:
+def survey(paths: Iterable[Path], final_year: int | None, findings: Findings) -> FinishedRunsSpec:
     """Read and check every run. A folder of run folders stands for all of them."""
     runs = list(dict.fromkeys(run.resolve() for path in paths for run in _runs_in(path)))
-    findings, digests, spans, groups = Findings(), [], [], 1
+    digests, spans, groups = [], [], 1
     for run in runs:
         with findings.catching():
             genealogy, digest = _read(run)
@@ -46,6 +47,7 @@ def survey(paths: Iterable[Path], final_year: int | None) -> FinishedRunsSpec:
                 groups, genealogy.people.group.max(), genealogy.moves.origin.max(initial=1)
             )
     findings.raise_errors()
+    _warn_of_mixed_studies(runs, findings)
     start, end = (max(months) for months in zip(*spans, strict=True))
     for run, (_, own_end) in zip(runs, spans, strict=True):
         if own_end < end - _QUIET_MONTHS and _read(run)[0].alive.any():
@@ -63,6 +65,25 @@ def survey(paths: Iterable[Path], final_year: int | None) -> FinishedRunsSpec:
         groups=int(groups),
         final_year=(end - start) // 12 if final_year is None else final_year,
     )
+
+
+def _warn_of_mixed_studies(runs: list[Path], findings: Findings) -> None:
+    """No error, since people do copy one study for each seed, or give each its own founders."""
+    folders = [run if run.is_dir() else run.parent for run in runs]
+    for clue in (_study_name, mark_of):
+        kinds = {found: folder for folder in folders if (found := clue(folder))}
+        if len(kinds) > 1:
+            one, other, *_ = kinds.values()
+            findings.warn(
+                f"{one.name} and {other.name} come from different input, but are summarised as "
+                "replicates of one study. If they are not, measure each study's runs apart.",
+                topic="mixed studies",
+            )
+
+
+def _study_name(folder: Path) -> str | None:
+    found = re.fullmatch(r"sim_results_(.+\.sup)_.*", folder.name, re.IGNORECASE)
+    return found[1] if found else None
 
 
 def _runs_in(path: Path) -> list[Path]:

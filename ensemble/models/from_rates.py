@@ -62,11 +62,6 @@ class RatesSpec(MonthlySpec):
         for event, schedule in schedules.items():
             with findings.catching():
                 rates[event] = schedule.rates(years, rng)
-            if schedule.is_projection_idle(years) and not context.inputs.is_frozen:
-                context.inputs.findings.warn(
-                    f"the {event} rates' data cover every simulated year, so their parameters or "
-                    "projection have no effect. Set a later final_year, or end the data with until."
-                )
         findings.raise_errors()
 
         settings = with_settings(self._default_settings(), self.settings)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from engine.inputs import Place
-from engine.model import Event, Study, advise, hazards_of, stretches
+from engine.model import Event, Study, advise_on_rates, hazards_of, stretches
 from engine.population import Status
 from engine.socsim import read_study
 from ensemble.models.interface import Context
@@ -24,7 +24,7 @@ class SupSpec(MonthlySpec):
             study = read_study(self.sup, execute=context.execute, inputs=context.inputs)
             context.studies[self.sup] = study
             if not context.inputs.is_frozen:
-                advise(study, findings)
+                advise_on_rates(study, findings)
         study = context.studies[self.sup]
         if self.exact_fertility and _fertility_differs_by_class(study):
             findings.warn(

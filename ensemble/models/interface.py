@@ -100,6 +100,15 @@ class Extent(Section):
             groups=max(e.groups for e in extents),
         )
 
+    def check_covers(self, plan: "Plan") -> None:
+        """For a model whose years are drawn, and so may not be those that the plan was made for."""
+        years = plan.years()
+        if not self.years[0] <= years[0] <= years[-1] <= self.years[1]:
+            raise InputError(
+                f"a draw simulates only {self.years[0]} to {self.years[1]}, but {years[0]} to "
+                f"{years[-1]} are measured. Set years in [measures] to what all draws simulate."
+            )
+
 
 class Plan(Section):
     """What is measured, the same in every scenario."""

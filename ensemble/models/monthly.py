@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
 
-from engine.inputs import InputError
+from engine.inputs import Findings, InputError
 from engine.measures import AGES, DEFAULT_MEASURES, ByYear, Layout, Values, Variable
 from engine.model import (
     BY_GROUP,
@@ -18,6 +18,8 @@ from engine.model import (
     Scale,
     Settings,
     Study,
+    advise_on_rules,
+    has_effect,
     implied_rates,
 )
 from engine.monthly import Simulation
@@ -86,9 +88,26 @@ def by_year(plan: Plan) -> ByYear:
     )
 
 
+def _advise(study: Study, scales: tuple[Scale, ...], findings: Findings) -> None:
+    advise_on_rules(study, findings)
+    for scale in (scale for scale in scales if not has_effect(scale, study)):
+        findings.warn(
+            f"a scale of {scale.event} changes nothing, since nobody whom it names runs that risk. "
+            "Check its years, and its ages, which are in years too."
+            + " With one queue, only women's rates count."
+            * (scale.event == Event.MARRIAGE)
+        )
+
+
 class MonthlyModel(Model):
     def __init__(self, spec: MonthlySpec, study: Study, burn_in: int, context: Context) -> None:
         """`burn_in` is in months."""
+        overridden = cache(lambda settings: with_settings(settings, spec.settings))
+        study = replace(
+            study,
+            segments=tuple(replace(s, settings=overridden(s.settings)) for s in study.segments),
+            exact_fertility=spec.exact_fertility,
+        )
         self.final_year = study.months // 12 if spec.final_year is None else spec.final_year
         self._months = study.months
         self.extent = Extent(
@@ -100,11 +119,11 @@ class MonthlyModel(Model):
             groups=study.groups,
         )
         scales = tuple(self._scale(scale, study) for scale in spec.scale)
-        overridden = cache(lambda settings: with_settings(settings, spec.settings))
-        segments = (
-            replace(s, settings=overridden(s.settings), scales=scales) for s in study.segments
+        self.study = replace(
+            study, segments=tuple(replace(s, scales=scales) for s in study.segments)
         )
-        self.study = replace(study, segments=tuple(segments), exact_fertility=spec.exact_fertility)
+        if not context.inputs.is_frozen:
+            _advise(self.study, scales, context.inputs.findings)
         if spec.hook and len(study.segments) == 1:
             raise InputError("a hook is called between segments, and this study has one. Split it.")
         self._simulation = Simulation(
@@ -125,6 +144,7 @@ class MonthlyModel(Model):
         return Population(self._simulation.run(seed, replicate), self.final_year)
 
     def measure(self, outcome: Population, plan: Plan) -> Values:
+        self.extent.check_covers(plan)
         values = by_year(plan).take(outcome.genealogy, self.final_year)
         if "asfr" in values:
             self._input_rates = self._input_rates or self._implied(plan.years())

@@ -1,14 +1,15 @@
 """A multistate model in a sweep."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from engine.continuous import Cohort, Histories, Multistate
-from engine.inputs import InputError, Place, parse_number, suggest
+from engine.continuous import Histories, Multistate
+from engine.inputs import InputError, suggest
 from engine.measures import AGES, Layout, Values, state_layout, state_measures
 from ensemble.models.interface import (
     Context,
@@ -20,15 +21,14 @@ from ensemble.models.interface import (
     Outcome,
     Plan,
 )
+from ensemble.models.people_table import read_people
 from ensemble.models.population import data_frame
 from ensemble.schema import Section, Span, listed
 from ensemble.sources import Fertility, Mortality, TableSource
-from ensemble.sources.cells import read_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_PEOPLE_COLUMNS = ("state", "start_age", "end_age", "born")
 _Rate = Annotated[float, Field(ge=0)]
 
 
@@ -119,7 +119,7 @@ class MultistateSpec(ModelSpec):
             rates - rates.sum(axis=2)[..., None] * np.eye(len(self.states)),
             ages[changes],
         )
-        return MultistateModel(model, *self._people(model, context))
+        return MultistateModel(model, self._people(model, context))
 
     def _given(self) -> Multistate:
         if self.matrix is not None:
@@ -157,69 +157,36 @@ class MultistateSpec(ModelSpec):
             rows[schedule.sexes.index(transition.sex)][np.minimum(ages, AGES - 1).astype(int)]
         )
 
-    def _people(
-        self, model: Multistate, context: Context
-    ) -> tuple[Cohort, NDArray[np.float64] | None, int]:
-        defaults: dict[str, Any] = {
-            "state": self.start_state or self.states[0],
+    def _people(self, model: Multistate, context: Context) -> dict[str, Any]:
+        given = read_people(context.inputs.read(self.people), model.position) if self.people else {}
+        size = len(next(iter(given.values()))) if given else self.size
+        defaults = {
+            "state": np.full(size, self.start_state or self.states[0]),
             "start_age": self.start_age,
             "end_age": self.end_age,
+            "born": self.cohort + (np.arange(size) + 0.5) / size,
         }
-        if self.people is None:
-            state, start_age, end_age = defaults.values()
-            return model.cohort(np.full(self.size, state), start_age, end_age), None, self.cohort
-        file = context.inputs.read(self.people)
-        sheet = read_sheet(
-            file, None, lambda cells: any(cell.lower() in _PEOPLE_COLUMNS for cell in cells)
-        )
-        names = [cell.lower() for cell in sheet.header.cells]
-        for name in set(names) - {*_PEOPLE_COLUMNS, "id", ""}:
-            raise InputError(
-                f"'{name}' is not a column here. {suggest(name, _PEOPLE_COLUMNS)}",
-                Place(file.label, sheet.header.line),
-            )
-        rows = []
-        for line, cells in sheet.rows:
-            try:
-                if any(cells[len(names) :]) or len(cells) < len(names):
-                    raise InputError(f"this row needs {len(names)} cells, as the header has.")
-                row = dict(zip(names, cells, strict=False))
-                numbers = {
-                    n: parse_number(row[n].replace(",", "."), n)
-                    for n in _PEOPLE_COLUMNS[1:]
-                    if n in row
-                }
-                rows.append({"born": np.nan, **defaults, **row, **numbers})
-                model.position(str(rows[-1]["state"]))
-            except InputError as error:
-                raise InputError(str(error), Place(file.label, line)) from None
-        if not rows:
-            raise InputError(
-                "there is nobody in this table. Add a row a person.", Place(file.label)
-            )
-        state, start_age, end_age, born = (
-            np.array([row[name] for row in rows]) for name in _PEOPLE_COLUMNS
-        )
-        return (
-            model.cohort(state, start_age, end_age),
-            born if "born" in names else None,
-            self.cohort,
-        )
+        return defaults | given
 
 
 class LifeHistories(Outcome):
     """The transitions of one replicate."""
 
     def __init__(
-        self, histories: Histories, states: tuple[str, ...], born: NDArray[np.float64]
+        self,
+        histories: Histories,
+        states: tuple[str, ...],
+        born: NDArray[np.float64],
+        ids: NDArray[Any] | None = None,
     ) -> None:
-        self.histories, self._states, self._born = histories, np.array(states), born
+        self.histories, self._states = histories, np.array(states)
+        self._born, self._ids = born, ids
 
     def table(self) -> "pd.DataFrame":
-        """A row a transition. People are numbered from 1, in the order given."""
+        """A row a transition. People without an id are numbered from 1, in the order given."""
         person, age, origin, destination = self.histories
         columns = {
-            "id": person + 1,
+            "id": person + 1 if self._ids is None else self._ids[person],
             "age": age,
             "date": self._born[person] + age,
             "origin": self._states[origin],
@@ -229,12 +196,10 @@ class LifeHistories(Outcome):
 
 
 class MultistateModel(Model):
-    def __init__(
-        self, model: Multistate, cohort: Cohort, born: NDArray[np.float64] | None, year: int
-    ) -> None:
+    def __init__(self, model: Multistate, people: Mapping[str, Any]) -> None:
+        cohort = model.cohort(people["state"], people["start_age"], people["end_age"])
         self._model, self._cohort = model, cohort
-        size = len(cohort.state)
-        self._born = year + (np.arange(size) + 0.5) / size if born is None else born
+        self._born, self._ids = people["born"], people.get("id")
         self._ages = range(int(cohort.start_age.min()), int(cohort.end_age.max()) + 1)
         self.extent = Extent()
 
@@ -247,7 +212,10 @@ class MultistateModel(Model):
 
     def simulate(self, seed: int, replicate: int) -> LifeHistories:
         return LifeHistories(
-            self._model.run(self._cohort, seed, replicate), self._model.states, self._born
+            self._model.run(self._cohort, seed, replicate),
+            self._model.states,
+            self._born,
+            self._ids,
         )
 
     def measure(self, outcome: LifeHistories, plan: Plan) -> Values:

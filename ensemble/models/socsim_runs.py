@@ -35,6 +35,11 @@ def parse_seeds(text: str) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
+def mark_of(folder: Path) -> str | None:
+    """Identifies the input of a run that we wrote."""
+    return (folder / _MARK).read_text(errors="replace") if (folder / _MARK).is_file() else None
+
+
 class SeedRunner:
     """Reads and checks a study, and then writes a folder for each seed."""
 
@@ -53,10 +58,7 @@ class SeedRunner:
         """Results of the same input are written again; any others are kept unless `overwrite`."""
         folders = [run_folder(parent, self._name, seed) for seed in seeds]
         for folder in () if overwrite else folders:
-            mark = folder / _MARK
-            if (folder / "result.opop").exists() and not (
-                mark.exists() and mark.read_text() == self._mark
-            ):
+            if (folder / "result.opop").exists() and mark_of(folder) != self._mark:
                 raise InputError(
                     f"{folder} holds results of other input. "
                     "Choose another -o, or pass --overwrite."

@@ -70,6 +70,9 @@ def differences(stored: Sweep, new: Sweep) -> Iterator[str]:
             yield f"the file {key} {change}"
     compared = {"seed", "uncertainty"}
     yield from _changes("", stored.model_dump(include=compared), new.model_dump(include=compared))
+    for name in sorted({*stored.placeholders} ^ {*new.placeholders}):
+        if name in stored.uncertainty:
+            yield f'only one of them has "${name}", which changes where its draws go'
     if (stored.execute == "run") != (new.execute == "run") and any(
         "#" in key for key in (*stored.digests, *new.digests)
     ):

@@ -8,6 +8,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
@@ -49,19 +50,27 @@ def read_sheet(file: InputFile, sheet: str | None, is_header: Callable[[list[str
 
 def lines_naming(file: InputFile, location: str) -> bytes:
     """A text file with the rows of other places blanked, so that line numbers still hold."""
-    if file.data.startswith(b"PK") or b"\0" in _opened(file).read(200):
-        return file.data
     longest_ascii = max(re.findall(r"[ -~]*", location), key=len)
     wanted = longest_ascii.lower().encode()
-    lines = enumerate(_opened(file))
-    return b"".join(
-        line if n < _TITLE_ROWS or wanted in line.lower() else b"\n" for n, line in lines
-    )
+    with _opened(file) as stream:
+        if file.data.startswith(b"PK") or b"\0" in stream.read(200):
+            return file.data
+        stream.seek(0)
+        return b"".join(
+            line if n < _TITLE_ROWS or wanted in line.lower() else b"\n"
+            for n, line in enumerate(stream)
+        )
 
 
-def _opened(file: InputFile) -> io.BufferedIOBase:
+@contextmanager
+def _opened(file: InputFile) -> Iterator[io.BufferedIOBase]:
     stream = io.BytesIO(file.data)
-    return gzip.GzipFile(fileobj=stream) if file.data.startswith(_GZIP) else stream
+    try:
+        yield gzip.GzipFile(fileobj=stream) if file.data.startswith(_GZIP) else stream
+    except (OSError, EOFError, zlib.error):
+        raise InputError(
+            "this gzip file is damaged. Download it again.", Place(file.label)
+        ) from None
 
 
 def _readings(file: InputFile, sheet: str | None) -> Iterator[Iterator[Row]]:
@@ -71,12 +80,8 @@ def _readings(file: InputFile, sheet: str | None) -> Iterator[Iterator[Row]]:
         return
     if file.data.startswith(b"\xd0\xcf"):
         raise InputError("this is an old Excel file. Save it as .xlsx or CSV.", Place(file.label))
-    try:
-        lines = decode(_opened(file).read(), file.label).split("\n")
-    except (OSError, EOFError, zlib.error):
-        raise InputError(
-            "this gzip file is damaged. Download it again.", Place(file.label)
-        ) from None
+    with _opened(file) as stream:
+        lines = decode(stream.read(), file.label).split("\n")
     for delimiter in "\t;,|":
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         yield (Row(reader.line_num, _tidy(cells)) for cells in reader)
@@ -99,12 +104,11 @@ def _workbook_rows(file: InputFile, sheet: str | None) -> list[Row]:
             raise InputError(
                 "this is not an .xlsx workbook. Save it as one, or as CSV.", place
             ) from None
-        if sheet is not None and sheet not in book.sheetnames:
-            raise InputError(
-                f"there is no sheet '{sheet}'. {suggest(sheet, book.sheetnames)}", place
-            )
+        names = [own.title for own in book.worksheets]  # without the sheets that are charts
+        if sheet is not None and sheet not in names:
+            raise InputError(f"there is no sheet '{sheet}'. {suggest(sheet, names)}", place)
         filled = {}
-        for name in [sheet] if sheet else book.sheetnames:
+        for name in [sheet] if sheet else names:
             book[name].reset_dimensions()  # some programs record too small a range
             if any(any(row) for row in book[name].iter_rows(max_row=_TITLE_ROWS, values_only=True)):
                 filled[name] = book[name]

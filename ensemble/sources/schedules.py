@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.inputs import InputError, Inputs, Place
+from engine.inputs import Findings, InputError, Inputs, Place
 from engine.measures import SEXES
 from ensemble.sources import parametric
 from ensemble.sources.cells import LARGE, lines_naming
@@ -45,9 +45,9 @@ class Library:
                 "this table does not tell the sexes apart, so both get the same death rates.",
                 Place(tables["female"].label),
             )
-        if event != "death" and "male" in tables and tables["male"].sexes == {"female"}:
+        if event != "death" and "male" in tables and tables["male"].sexes - {"total"} == {"female"}:
             del tables["male"]
-        return Schedule(source, event, tables)
+        return Schedule(source, event, tables, self._inputs.findings)
 
     def _table(self, name: str, source: TableSource, event: str) -> RateTable:
         key = (
@@ -70,8 +70,10 @@ class Library:
 class Schedule:
     """Annual hazards by (year, row, age). Rows are `sexes`, or for births, parities."""
 
-    def __init__(self, source: TableSource, event: str, tables: Mapping[str, RateTable]) -> None:
-        self._source, self._event, self._tables = source, event, tables
+    def __init__(
+        self, source: TableSource, event: str, tables: Mapping[str, RateTable], findings: Findings
+    ) -> None:
+        self._source, self._event, self._tables, self._findings = source, event, tables, findings
         self.sexes = tuple(tables) or SEXES
         dated = [table.years for table in tables.values() if table.years]
         self.years: range | None = None  # of the data; None if any year will do
@@ -85,14 +87,11 @@ class Schedule:
     def has_projection(self) -> bool:
         return bool(self._source.project) or self._source.has_parameters
 
-    def is_projection_idle(self, years: range) -> bool:
-        is_wanted = self.has_projection and self._source.project != "hold"
-        return is_wanted and self.years is not None and years.stop <= self.years.stop
-
     def rates(self, years: range, rng: np.random.Generator | None = None) -> Array:
         """Without `rng`, a Lee-Carter projection follows its central trend."""
         if not self._tables:
-            return self._from_parameters(np.array(years))
+            fixed = self._source.year
+            return self._from_parameters(np.array(years if fixed is None else [fixed] * len(years)))
         if self.years is None:
             if self._source.has_parameters or self._source.project not in (None, "hold"):
                 raise InputError(
@@ -104,6 +103,11 @@ class Schedule:
                 self._observed([year] if year is not None else years[:1]), len(years), axis=0
             )
         future = range(self.years.stop, years.stop) if self.has_projection else range(0)
+        if self.has_projection and not future and self._source.project != "hold":
+            self._findings.warn(
+                f"the {self._event} rates' data cover every simulated year, so their parameters or "
+                "projection have no effect. Simulate later years, or end the data with until."
+            )
         observed = [year for year in years if year not in future]
         parts = [self._observed(observed)] if observed else []
         if future:
@@ -114,7 +118,7 @@ class Schedule:
         for table in self._tables.values():
             known = {year for year in table.years if year <= (self._source.until or year)}
             if table.years and (missing := [year for year in years if year not in known]):
-                cure = "Add them, or change first_year or final_year"
+                cure = "Add them, or change the model's first_year, final_year or cohort"
                 if missing[0] > max(known, default=0):
                     cure = (
                         f'End earlier, or add project = "hold" to the {self._event} rates\' source'
@@ -165,23 +169,29 @@ class Schedule:
             shares = parametric.tilted_to_mean_age(last[0], mean_age)
             return (continuing(source.tfr, last.sum())[:, None] * shares)[:, None]
         if isinstance(source, Mortality) and source.project != "hold":
-            fitted = LeeCarter.fit(self._observed(self._fit_years(source)))
-            return fitted.project(
-                last, len(future), rng if source.project == "lee_carter" else None
+            period = self._tables["female"].period_of(future.start - 1)
+            return self._lee_carter(source).project(
+                last,
+                len(future),
+                rng if source.project == "lee_carter" else None,
+                lag=future.start - 1 - float(np.mean(period)),
             )
         return np.repeat(last[None], len(future), axis=0)
 
-    def _fit_years(self, source: Mortality) -> range:
+    def _lee_carter(self, source: Mortality) -> LeeCarter:
         assert self.years is not None
         years = self.years[-_FIT_YEARS:]
         if source.fit_years:
             years = range(source.fit_years[0], source.fit_years[1] + 1)
-        if len(years) < _LEAST_FIT_YEARS:
+        rows = {self._tables["female"].period_of(year): row for row, year in enumerate(years)}
+        least_periods = 3 if source.project == "lee_carter" else 2
+        if len(years) < _LEAST_FIT_YEARS or len(rows) < least_periods:
             raise InputError(
-                f"a mortality trend needs {_LEAST_FIT_YEARS} years of data, and has {len(years)}. "
+                f"a mortality trend needs {_LEAST_FIT_YEARS} years of data in {least_periods} "
+                f"periods, and has {len(years)} in {len(rows)}. "
                 'Widen fit_years, or use project = "hold".'
             )
-        return years
+        return LeeCarter.fit(self._observed(years)[list(rows.values())], list(rows))
 
 
 def _e0_paths(source: Mortality) -> list[Mapping[str, float]]:

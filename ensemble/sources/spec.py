@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ensemble.schema import Section, Span
 
-Unit = Literal["rate", "per_1000", "per_100000", "probability"]
+Unit = Literal["rate", "per_100", "per_1000", "per_100000", "probability"]
 
 
 def _by_year(value: Any) -> Any:

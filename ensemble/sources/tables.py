@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.inputs import InputError, InputFile, Place, parse_number
-from engine.measures import AGES
-from ensemble.sources.cells import read_sheet
+from engine.measures import AGES, SEXES
+from ensemble.sources.cells import Sheet, read_sheet
 from ensemble.sources.labels import MISSING, PARITY_COLUMNS, age_edges, plain
 from ensemble.sources.records import Record, is_header, records
 from ensemble.sources.spec import TableSource, Unit
+from ensemble.sources.units import Reading, evident_reading, given_reading, unclear
 
-_DIVISORS = {"rate": 1, "per_1000": 1e3, "per_100000": 1e5}
 _UN_COLUMNS = {"locid", "agegrpstart", "regionsubregioncountryorarea"}
 _OLDEST_OLD = 90  # from here on, a missing death rate takes the one before
 _LEAST_OPEN_AGE = 80
@@ -35,6 +35,7 @@ class RateTable:
             raise InputError("there are no rates below the header. Add them.", Place(file.label))
         self._cells = self._indexed(found)
         self.years = sorted({year for _, year, _, _ in self._cells if year is not None})
+        self._periods = {y: own for own in {r.years for r in found} if own for y in own}
         self.sexes = {record.sex for record in found}
         title_sexes = set(re.findall(r"\b(female|male)s\b", sheet.title.lower()))
         self.titled_sex = title_sexes.pop() if len(title_sexes) == 1 else None
@@ -43,13 +44,15 @@ class RateTable:
         self._names = list(dict.fromkeys(record.column for record in found))
         self.columns = self._chosen_columns(source.unit)
         self._decimal_comma = not any("." in r.text and r.text not in MISSING for r in found)
-        is_un = bool(_UN_COLUMNS & {plain(cell) for cell in sheet.header.cells})
-        self._clues = " ".join([sheet.title, PurePosixPath(file.key).name, *self.columns]).lower()
-        self._unit_given = source.unit or ("per_1000" if is_un and event == "birth" else None)
-        self._unit = self._unit_given or self._evident_unit()
-        if self._unit.startswith("per_"):
+        self._unit_given = source.unit
+        self._reading = self._chosen_reading(source.unit, sheet, file)
+        if self._reading.per > 1:
             self._check_commas(found)
         self._known: dict[tuple[int, str, str], NDArray[np.float64]] = {}
+
+    def period_of(self, year: int) -> range:
+        """The years that share this one's rates."""
+        return self._periods.get(year, range(year, year + 1))
 
     def hazards(self, year: int, sex: str, column: str) -> NDArray[np.float64]:
         """By single age. A table without years or sexes serves them all."""
@@ -59,7 +62,7 @@ class RateTable:
 
     def _read_hazards(self, year: int, sex: str, column: str) -> NDArray[np.float64]:
         own_year = year if self.years else None
-        own_sex = next((s for s in (sex, None, "total") if s in self.sexes), sex)
+        own_sex = sex if self.sexes & set(SEXES) else next(iter(self.sexes))
         hazards = np.zeros(AGES)
         for position, first in enumerate(self._edges[:-1]):
             record = self._cells.get((column, own_year, own_sex, first))
@@ -140,20 +143,17 @@ class RateTable:
     def _rate_column(self) -> str | None:
         return next((name for name in self._names if "mx" in name), None)
 
-    def _evident_unit(self) -> Unit:
-        # A life table's title may give its radix, "per 100,000", which is not the unit of mx.
-        is_life_table = self._event == "death" and re.fullmatch(r"n?[mq]x", self.columns[0])
-        if found := not is_life_table and re.search(
-            r"per[ _]?(1[ ,.]?000|thousand|100[ ,.]?000)(?!\d)", self._clues
-        ):
-            return "per_100000" if plain(found[1]) == "100000" else "per_1000"
-        for clues in (self.columns[0], self._clues):
-            is_probability = bool(re.search(r"qx|probabilit", clues))
-            if is_probability != bool(re.search(r"mx|rate|as[mdf]r", clues)):
-                return "probability" if is_probability else "rate"
-        if self._event == "death":
-            raise self._ambiguous("nothing says whether these are death rates or probabilities")
-        return "rate"
+    def _chosen_reading(self, unit: Unit | None, sheet: Sheet, file: InputFile) -> Reading:
+        if unit:
+            return given_reading(unit)
+        headings = {plain(cell): cell for cell in sheet.header.cells}
+        if self._event == "birth" and _UN_COLUMNS & headings.keys():
+            return given_reading("per_1000")
+        column = self.columns[0]
+        # A column for one sex, or for one year, has no name of its own.
+        own = [headings[column]] if column else sheet.header.cells
+        text = " ".join([sheet.title, PurePosixPath(file.key).name, *own])
+        return evident_reading(column, text, self._event, Place(self.label))
 
     def _check_commas(self, found: list[Record]) -> None:
         """Among whole numbers, 13,450 may well be thousands."""
@@ -184,15 +184,17 @@ class RateTable:
         closes_life = is_last and self._event == "death"
         if value is None or (closes_life and value == 0):
             return None
-        if self._unit != "probability":
-            return value / _DIVISORS[self._unit]
+        value /= self._reading.per
+        if not self._reading.is_probability:
+            return value
         if value < 1:
             return -math.log1p(-value) / width
         if value == 1 and closes_life:
             if record.age.first >= AGES - 1:
                 return _CLOSING_HAZARD
             if self._rate_column:
-                return self._number(self._cells[(self._rate_column, *cell)])
+                rate = self._number(self._cells[(self._rate_column, *cell)])
+                return rate and rate / self._reading.per
             raise InputError("the open age group needs a death rate. Add an mx column.")
         raise InputError(
             f"a probability must be below 1, and this one is {record.text}. Check unit."
@@ -224,8 +226,4 @@ class RateTable:
             raise self._ambiguous(f"by the rates{when}, most people would live to 105")
 
     def _ambiguous(self, reason: str) -> InputError:
-        return InputError(
-            f'the unit is unclear: {reason}. Set unit to "rate" (per person-year), '
-            '"per_1000", "per_100000" or "probability".',
-            Place(self.label),
-        )
+        return unclear(reason, Place(self.label))

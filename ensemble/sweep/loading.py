@@ -26,6 +26,7 @@ _EXPORTED = ("variable", "value", "mean", "sd", "se", "n")  # columns of a tidy 
 _BATCH_SIZES = (1, 2, 4, 5, 10, 20, 25, 50, 100, 200, 250)
 _BATCH_BYTES = 2**28
 _FAR_TAIL = 1e-3
+_TIMING = {"first_year", "final_year", "burn_in"}
 
 
 class Loaded(NamedTuple):
@@ -75,6 +76,9 @@ def load_sweep(
         layout = _shared_layout([own(plan) for own in layouts], scenarios)
         layout = _with_extras(layout, spec, plan, context, lambda: builder.build(*expanded[0]))
         _check_names(layout)
+        with findings.catching(locate(["uncertainty"])):
+            for extent in builder.drawn_extents:
+                extent.check_covers(plan)
     findings.raise_errors()
     for target in spec.precision:
         with findings.catching(locate(["precision"])):
@@ -113,7 +117,7 @@ def load_sweep(
 
 def _open(source: Source) -> tuple[Mapping[str, Any], Inputs, str, Locate]:
     if isinstance(source, Mapping):
-        return _plain(source), Inputs(), "sweep", lambda _: None
+        return _plain(source), Inputs(Path()), "sweep", lambda _: None
     path = Path(source)
     file = Inputs().read(str(path))
     assert file.path is not None
@@ -144,6 +148,7 @@ class _Builder:
     def __init__(self, spec: SweepSpec, context: Context, locate: Locate) -> None:
         self._spec, self._context, self._locate = spec, context, locate
         self._named = named_placeholders(spec)
+        self.drawn_extents: list[Extent] = []  # at the ends of draws that move a model's years
 
     def build(self, base: str, scenario: Scenario) -> Model:
         def locate(path: KeyPath) -> Any:
@@ -157,12 +162,14 @@ class _Builder:
         median = spec_at(0.5)
         for quantile in (_FAR_TAIL, 1 - _FAR_TAIL) if self._spec.uncertainty else ():
             try:
-                spec_at(quantile)
+                extreme = spec_at(quantile)
             except InputError as error:
                 message = (
                     f"one draw in 1,000 would be impossible: {error.problems[0].message} Narrow it."
                 )
                 raise InputError(message, self._locate(["uncertainty"])) from None
+            if extreme.model_dump(include=_TIMING) != median.model_dump(include=_TIMING):
+                self.drawn_extents.append(extreme.build(self._context, None).extent)
         model: Model = median.build(self._context, None)
         return model
 

@@ -15,6 +15,7 @@ from engine.model import SETTING_NAMES
 from ensemble.models import spec_class
 from ensemble.schema import Section
 
+_WIDEST_LOG_SD = 50  # beyond which a draw may overflow
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -29,6 +30,8 @@ class Distribution(Section):
     def _one_sound_form(self) -> Self:
         if len(self.model_dump(exclude_none=True)) != 1:
             raise ValueError("give one of uniform, normal, lognormal, integers and choice")
+        if self.lognormal and abs(self.lognormal[1]) > _WIDEST_LOG_SD:
+            raise ValueError("the second number is the sd of the log, such as 0.2 for about 20%")
         if self.at(0.25) > self.at(0.75) and not self.choice:
             raise ValueError("give the low end first, and a positive median and sd")
         return self

@@ -10,21 +10,15 @@ from typing import Any
 from engine.inputs import InputError, suggest
 from engine.model import SETTING_NAMES
 from ensemble.models import spec_class
+from ensemble.models.from_rates import RatesSpec
+from ensemble.models.monthly import MonthlySpec
 from ensemble.schema import Locate, listed
 from ensemble.sweep.parameters import assigned, coordinate_name, path_of, placeholders
 from ensemble.sweep.resolved import Scenario
 from ensemble.sweep.spec import Sample, SweepSpec
 
 MAX_SCENARIOS = 10_000
-_ONLY_FROM_RATES = (
-    "mortality",
-    "fertility",
-    "marriage",
-    "divorce",
-    "first_year",
-    "burn_in",
-    "founders",
-)
+_ONLY_FROM_RATES = RatesSpec.model_fields.keys() - MonthlySpec.model_fields.keys()
 
 
 def named_placeholders(spec: SweepSpec) -> set[str]:
@@ -75,9 +69,12 @@ def _merged(model: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         base = {key: value for key, value in base.items() if key not in (*_ONLY_FROM_RATES, "type")}
     elif "mortality" in changes and "fertility" in changes:
         base.pop("sup", None)
-    merged = base | dict(changes)
-    if isinstance(changes.get("founders"), dict) and isinstance(base.get("founders"), int | str):
-        base["founders"] = {"size": base["founders"]}
+    changes = dict(changes)
+    for table, other in ((base, changes), (changes, base)):
+        is_size_alone = isinstance(table.get("founders"), int | str)
+        if is_size_alone and _at(other, ["founders", "ages"]):
+            table["founders"] = {"size": table["founders"]}
+    merged = base | changes
     for key in ("settings", "founders"):
         if all(isinstance(table.get(key), dict) for table in (base, changes)):
             merged[key] = base[key] | changes[key]

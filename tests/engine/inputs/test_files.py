@@ -36,11 +36,23 @@ def test_paths_are_tried_beside_the_study_then_here_then_by_their_tails(tmp_path
         (tmp_path / name).write_text(name)
     monkeypatch.chdir(tmp_path / "here")
     inputs = Inputs(tmp_path / "study")
-    assert [inputs.read(name).text() for name in "ab"] == ["study/a", "here/b"]
+    assert [inputs.read(name, inputs.read("c")).text() for name in "ab"] == ["study/a", "here/b"]
     assert not inputs.findings.warnings
     for foreign in ("C:\\Users\\x\\study\\RATES\\c", "/home/y/rates/c"):
         assert inputs.read(foreign).text() == "study/rates/c"
     assert len(inputs.findings.warnings) == 1
+
+
+def test_a_sweep_is_warned_of_a_file_from_here_and_a_callers_path_must_be_exact(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "a").write_text("here")
+    monkeypatch.chdir(tmp_path)
+    inputs = Inputs(tmp_path / "kenya")
+    assert inputs.read("a").text() == Inputs().read("a").text() == "here"
+    assert "the working directory is read" in str(*inputs.findings.warnings)
+    with pytest.raises(InputError, match="cannot find the file 'kenya/a'"):
+        Inputs().read("kenya/a")
 
 
 def test_frozen_inputs_do_not_touch_the_disk(tmp_path):

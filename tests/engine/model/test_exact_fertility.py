@@ -98,9 +98,9 @@ def test_rates_by_parity_may_follow_rates_for_all_parities(tmp_path):
 
 
 def test_rates_by_parity_need_each_cohorts_whole_history(tmp_path):
-    marrying = cohort(tmp_path, block("marriage 1 F single", 0.01, 18) + by_parity("married"))
-    with pytest.raises(InputError, match="differ between statuses"):
-        Simulation(exact(marrying))
+    for marrying in (block("marriage 1 F single", 0.01, 18), "marriage_after_childbirth 1\n"):
+        with pytest.raises(InputError, match="differ between statuses"):
+            Simulation(exact(cohort(tmp_path, marrying + by_parity("married"))))
     study = cohort(tmp_path, by_parity("single"), months=120)
     with pytest.raises(InputError, match="already have children"):
         Simulation(exact(replace(study, founders=Simulation(study).run(1))))

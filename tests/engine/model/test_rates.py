@@ -95,7 +95,10 @@ FERTILE = block("birth 1 F single 0", 0.01, 20, 40)
         (MORTAL + block("birth 1 F single 0", 0.1, 20, 40), "implies 24 births a woman"),
         (block("death 1 F single", 0.09) + block("death 1 M single", 0.09), "if these are annual"),
         (MORTAL + block("death 2 F single", 0.002), "'death 2 F married' takes 'death 1 F single'"),
-        (MORTAL + FERTILE + "marriage_after_childbirth 1\n", "wives have no birth rates"),
+        (
+            MORTAL + FERTILE + "marriage_queues 1\nmarriage_after_childbirth 1\n",
+            "wives have no birth rates",
+        ),
         (MORTAL + FERTILE + block("birth 1 F single 1", 0.001), "of every parity"),
         (MORTAL + block("marriage 1 F single", 0.01), "unless men have marriage rates"),
     ],

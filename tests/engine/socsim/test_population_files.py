@@ -70,6 +70,7 @@ def changed(row, **cells):
         ({"opop": changed(1, mom=5)}, r"p.opop, line 2: mom is 5, but .* no such person"),
         ({"opop": changed(1, mom=20)}, "line 2: mom is 20, who is a man"),
         ({"opop": changed(1, dob=800)}, "line 2: mom is 100000, who is not older"),
+        ({"opop": changed(1, dob=900)}, "line 2: mom is 100000, who is not older"),
         ({"opop": changed(1, dod=1100)}, "line 2: person 7 dies in month 1100, before birth"),
         ({"opop": changed(1, pid=20)}, "line 3: the id 20 is already taken"),
         ({"omar": (UNION, "4 100000 20 1160 1170 2 0 0")}, "line 2: .* still in an earlier union"),

@@ -191,3 +191,8 @@ def test_any_text_is_a_study_or_an_error_with_a_place(tmp_path, lines):
         ).segments
     except InputError as error:
         assert all(problem.place for problem in error.problems)  # noqa: PT017 - either is right
+
+
+def test_a_caller_from_python_gets_the_readers_warnings(tmp_path):
+    with pytest.warns(UserWarning, match="the last segment has no 'run' line"):
+        assert read_study(write(tmp_path, "duration 24\nrun\nduration 60")).months == 24

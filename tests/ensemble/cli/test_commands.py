@@ -8,8 +8,11 @@ import pytest
 
 import ensemble
 from engine import Simulation, read_study
+from engine.inputs import Findings
 from engine.measures import ByYear, Choice
 from engine.socsim import read_population
+from ensemble.models.finished_runs import survey
+from ensemble.models.socsim_runs import SeedRunner, parse_seeds
 from tests.support.places import CONFORMANCE
 from tests.support.studies import block, write
 from tests.support.sweeps import kinsemble
@@ -48,6 +51,19 @@ def test_simulate_writes_rsocsims_folders_and_measure_turns_them_into_a_store(tm
         ByYear(Choice(), tuple(range(2000, 2021)), ("rates",), 3).take(lived, 2020).items()
     ):
         np.testing.assert_array_equal(stored[name], values.astype(np.float32), name)
+
+
+@pytest.mark.parametrize("other", ["study.sup", "other.sup"])
+def test_runs_of_different_input_are_not_pooled_without_a_word(tmp_path, other):
+    for seeds, name, bint in (("1-2", "study.sup", 9), ("3", other, 12)):
+        sup = write(tmp_path, f"bint {bint}\nduration 24\nrun").rename(tmp_path / name)
+        list(
+            SeedRunner(sup, None, 1000).run(parse_seeds(seeds), tmp_path / "runs", overwrite=False)
+        )
+        if name == "other.sup":  # as rsocsim's runs are, known by their names alone
+            (tmp_path / "runs" / "sim_results_other.sup_3_" / "kinsemble.json").unlink()
+        survey([tmp_path / "runs"], 2020, findings := Findings())
+        assert len(findings.warnings) == (seeds == "3")
 
 
 def test_simulate_does_not_overwrite_another_studys_results_unasked(tmp_path):
@@ -97,4 +113,6 @@ def test_check_reports_every_problem_as_plain_text(tmp_path):
     ],
 )
 def test_mistakes_get_one_line(tmp_path, arguments, code, message):
-    assert message in kinsemble(*arguments, code=code, cwd=tmp_path).splitlines()[-1]
+    lines = kinsemble(*arguments, code=code, cwd=tmp_path).splitlines()
+    (line,) = (line for line in lines if not line.startswith("warning: "))
+    assert message in line

@@ -70,7 +70,7 @@ def test_lee_carter_recovers_a_known_walk_and_spreads_as_theory_says():
     rng, steps, horizon = np.random.default_rng(1), 40, 30
     walk = np.cumsum(np.r_[0, rng.normal(-0.02, 0.03, steps)])
     history = np.exp(-5 + np.outer(walk, [2, 1, 0.5]))
-    fitted = LeeCarter.fit(history)
+    fitted = LeeCarter.fit(history, [range(year, year + 1) for year in range(steps + 1)])
     paths = np.log(
         [fitted.project(history[-1], horizon, rng)[-1] / history[-1] for _ in range(4000)]
     )
@@ -78,6 +78,32 @@ def test_lee_carter_recovers_a_known_walk_and_spreads_as_theory_says():
     assert near_mean(paths[:, 1], horizon * np.diff(walk).mean())
     variance = np.diff(walk).var(ddof=1) * (horizon + horizon**2 / steps)
     assert paths[:, 1].var() == pytest.approx(variance, rel=0.09)
+
+
+def test_lee_carter_recovers_a_yearly_walk_from_its_five_year_means():
+    walk = np.cumsum(np.random.default_rng(1).normal(-0.002, 0.01, (4000, 5))).reshape(-1, 5)
+    periods = [range(5 * at, 5 * at + 5) for at in range(len(walk))]
+    fitted = LeeCarter.fit(np.exp(walk.mean(axis=1))[:, None], periods)
+    assert fitted.sd == pytest.approx(0.01, rel=0.05)
+    assert fitted.drift == pytest.approx(-0.002, abs=4 * 0.01 / np.sqrt(walk.size))
+
+
+def test_a_steady_decline_in_five_year_periods_goes_on_without_noise(tmp_path):
+    rows = (
+        f"{year}-{year + 4},{age},{0.05 * np.exp(-0.02 * (year + 2 - 1970))}"
+        for year in range(1970, 2020, 5)
+        for age in range(0, 90, 5)
+    )
+    (tmp_path / "mx.csv").write_text("\n".join(["Year,Age,mx", *rows]))
+    source = Mortality(file="mx.csv", project="lee_carter")
+    schedule = Library(Inputs(tmp_path)).schedule(source, "death")
+    found = schedule.rates(range(2060, 2061), np.random.default_rng(1))
+    np.testing.assert_allclose(found, 0.05 * np.exp(-0.02 * 90))
+
+
+def test_one_years_parameters_serve_every_year(tmp_path):
+    source = Mortality(e0={1950: 50, 2020: 80}, year=1950)
+    assert e0(rates(source, range(2019, 2021), tmp_path)) == pytest.approx(50, abs=0.01)
 
 
 def parametric(**keys):

@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from openpyxl.chart import BarChart
 
 from engine.inputs import InputError, Inputs
 from ensemble.sources import Fertility, Library, Mortality, TableSource, schedules
@@ -100,8 +101,9 @@ def test_a_workbook_with_title_rows_and_a_chosen_sheet(tmp_path):
         *([1, "Estimates", "Here", y, *np.multiply(r, 1000)] for y, r in ASFR.items()),
     ):
         sheet.append(row)
+    book.create_chartsheet().add_chart(BarChart())
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(InputError, match="Set sheet to one of: Sheet, Estimates"):
+    with pytest.raises(InputError, match=r"Set sheet to one of: Sheet, Estimates\."):
         rates(tmp_path, None, name="t.xlsx")
     assert rates(tmp_path, None, name="t.xlsx", sheet="Estimates")[:, 0] == pytest.approx(EXPECTED)
 
@@ -213,10 +215,21 @@ DEATHS = "Year,Age,Female,Male\n" + "".join(
         ),
         (UN, {}, "several locations"),
         (UN, {"location": "Afganistan"}, "Did you mean 'Afghanistan'"),
+        (DEATHS, {"event": "death", "name": "moderate.csv"}, "death rates or probabilities"),
+        (DEATHS.replace(",0.0", ",0.00"), {"event": "death", "name": "mx.csv"}, "live to 105"),
+        ("Duration,Divorce rate (%)\n0-9,1.2\n10+,0.4", {"event": "divorce"}, "speaks of per cent"),
+        (LONG.replace("Age", "AgeGrpStart"), {}, "the rates in 2000 come to 0.0019"),
+        (
+            "Age,Sex,mx\n0-84,F,.01\n85+,F,.2\n0-84,Total,.02\n85+,Total,.2",
+            {"event": "death"},
+            "no male rate",
+        ),
+        (gzip.compress(UN.encode())[:-20], {"location": "KOR"}, "gzip file is damaged"),
         (LONG, {"column": "asf"}, "Did you mean 'ASFR'"),
     ],
 )
-def test_what_cannot_be_read_for_sure_is_an_error(tmp_path, content, keys, message):
+def test_what_cannot_be_read_for_sure_is_an_error(tmp_path, monkeypatch, content, keys, message):
+    monkeypatch.setattr(schedules, "LARGE", 10)
     with pytest.raises(InputError, match=message):
         rates(tmp_path, content, **keys)
 
@@ -243,3 +256,22 @@ def test_a_life_tables_column_outranks_its_title_and_follows_the_unit(tmp_path):
         np.testing.assert_allclose(rates(tmp_path, table, "death", **keys), 0.02)
     with pytest.raises(InputError, match="contradicts the column mx"):
         rates(tmp_path, table, "death", column="mx", unit="probability")
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys", "per", "is_probability"),
+    [
+        ("Probability of dying per 1,000\nAge,value", {}, 1000, True),
+        ("Age,qx per 1000", {}, 1000, True),
+        ("Deaths per 1000 2019\nAge,value", {}, 1000, False),
+        ("Deaths per 10,000\nAge,value", {}, 10_000, False),
+        ("Deaths per 100 000\nAge,value", {}, 100_000, False),
+        ("Deaths per 100 people\nAge,value", {}, 100, False),
+        ("Age,Deaths (%)", {"unit": "per_100"}, 100, False),
+        ("With 95% intervals\nAge,value", {"name": "US%20DeathRates.csv"}, 1, False),
+    ],
+)
+def test_the_unit_comes_from_the_words_around_a_table(tmp_path, heading, keys, per, is_probability):
+    value = per * (-np.expm1(-0.1) if is_probability else 0.02)
+    table = heading + "".join(f"\n{age},{value}" for age in range(0, 90, 5))
+    np.testing.assert_allclose(rates(tmp_path, table, "death", **keys), 0.02)

@@ -4,8 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import InputError
+from ensemble.running.admission import differences
 from ensemble.sweep import load_sweep
 from tests.support.places import CONFORMANCE
+from tests.support.studies import write
 from tests.support.sweeps import SMALL, TWO_SCENARIOS, write_sweep
 
 LAST = len(SMALL.splitlines())
@@ -58,6 +60,12 @@ def load(folder, text):
             SMALL + "[uncertainty]\nfertility.tfr = { normal = [2, 1] }",
             LAST + 1,
             "would be impossible",
+        ),
+        (SMALL + "[uncertainty]\nbint = { lognormal = [50, 2000] }", LAST + 2, "sd of the log"),
+        (
+            SMALL + "[uncertainty]\nfinal_year = { integers = [2004, 2016] }",
+            LAST + 1,
+            "a draw simulates only 1960 to 2004",
         ),
         (SMALL + '[precision]\nvariable = "e00"\nwithin = 1', LAST + 1, "Did you mean 'e0'"),
     ],
@@ -203,8 +211,10 @@ def test_a_value_that_would_be_ignored_is_refused(tmp_path, text, message):
         load(tmp_path, text)
 
 
-def test_a_scenario_keeps_the_number_of_founders(tmp_path):
-    loaded = load(tmp_path, SMALL + "[scenarios.young]\nfounders.ages = [0, 30]")
+@pytest.mark.parametrize("halves", [("= 400", ".ages = [0, 30]"), (".ages = [0, 30]", "= 400")])
+def test_a_scenarios_founders_add_to_the_models(tmp_path, halves):
+    text = SMALL.replace(" = 400", halves[0]) + f"[scenarios.young]\nfounders{halves[1]}"
+    loaded = load(tmp_path, text)
     assert loaded.sweep.scenarios[0].model["founders"] == {"size": 400, "ages": [0, 30]}
 
 
@@ -212,3 +222,57 @@ def test_a_scenario_keeps_the_number_of_founders(tmp_path):
 def test_a_parameter_gives_way_to_a_name_that_is_taken(tmp_path, name):
     text = SMALL.replace("2.8", f'"${name}"') + f"[grid]\n{name} = [2]"
     assert load(tmp_path, text).sweep.scenarios[0].parameters == {f"swept_{name}": 2}
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        ("settings.marriage_queues = 2", "unless men have marriage rates"),
+        ("marriage.male = 'm.csv'", "unless women have marriage rates"),
+        ("settings.marriage_agedif_min = 150", "the two are swapped"),
+        ("scale = { event = 'birth', by = 0, ages = [180, 240] }", "birth changes nothing"),
+        (
+            "marriage = 'm.csv'\nscale = { event = 'marriage', by = 2, sex = 'male' }",
+            "only women's",
+        ),
+        ("marriage = 'm.csv'\nscale = { event = 'marriage', by = 2, ages = [49, 60] }", None),
+    ],
+)
+def test_a_change_that_misses_its_aim_is_warned_of(tmp_path, change, warning):
+    (tmp_path / "m.csv").write_text("age,rate\n20-49,0.1")
+    found = load(tmp_path, f"{SMALL}[scenarios.a]\n{change}").warnings
+    assert [warning in str(own) for own in found] == [True] * bool(warning)
+
+
+def test_a_group_that_only_the_sweeps_settings_name_is_measured(tmp_path):
+    model = {"sup": write(tmp_path, "duration 24\nrun"), "settings": {"child_inherits_group": 2}}
+    sweep = load_sweep({"model": model, "measures": {"by_group": "pyramids"}}).sweep
+    assert sweep.layout.coordinates["group"].values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("ids", [[3, 1, 2], ["007", "b", "7"]])
+def test_a_multistate_models_people_keep_their_ids(tmp_path, ids):
+    rows = (f"{own},{age}" for own, age in zip(ids, (70, 0, 30), strict=True))
+    (tmp_path / "p.csv").write_text("\n".join(["ID,start_age", *rows]))
+    model = {"type": "multistate", "states": ["a", "b"], "matrix": [[-50, 50], [0, 0]]}
+    loaded = load_sweep({"model": model | {"people": tmp_path / "p.csv"}})
+    table = loaded.model(0).simulate(1, 0).table()
+    assert (table["id"].tolist(), table["age"].astype(int).tolist()) == (ids, [70, 0, 30])
+
+
+def test_a_new_scenario_may_not_take_an_old_ones_draws(tmp_path):
+    text = SMALL + "[uncertainty]\nbint = { integers = [9, 20] }\n[scenarios.a]\n"
+    old, new = (
+        load(tmp_path, text + more).sweep for more in ("", '[scenarios.b]\nsettings.bint = "$bint"')
+    )
+    assert '"$bint"' in str(*differences(old, new))
+
+
+def test_a_populations_rates_leave_out_the_time_before_it_was_simulated(tmp_path):
+    population = (
+        load(tmp_path, SMALL.replace("burn_in = 40", "burn_in = 0")).model(0).simulate(1, 0)
+    )
+    for rates in (population.fertility_rates, population.mortality_rates):
+        before, across = (own for _, own in rates([1980, 1990, 2010]).groupby("year_from"))
+        assert before["rate"].isna().all()
+        np.testing.assert_allclose(across["rate"], rates([2000, 2010])["rate"])
