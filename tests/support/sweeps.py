@@ -32,13 +32,19 @@ TWO_SCENARIOS = """
 [scenarios.fewer]
 scale = [{ event = "birth", by = 0.5, years = [2005, 2010] }]
 """
-# A measure that dawdles while a file exists, so that faults land in mid-run.
+# A measure that dawdles while a file exists, so that faults land in mid-run. In the end it
+# waits for the file to go, so that two workers cannot finish however slow the test is.
 DAWDLER = """
-import os, time
+import itertools, os, time
+
+calls = itertools.count(1)
 
 def size(population):
     if os.path.exists({flag!r}):
         time.sleep({seconds})
+        if next(calls) > {most_calls}:
+            while os.path.exists({flag!r}):
+                time.sleep(0.1)
     return len(population.genealogy)
 """
 
@@ -52,7 +58,9 @@ def slow_sweep(folder, replicates, seconds, text=SMALL, scenarios=TWO_SCENARIOS)
     """The sweep, and the file whose removal makes it fast."""
     flag = folder / "slow"
     flag.touch()
-    (folder / "dawdler.py").write_text(DAWDLER.format(flag=str(flag), seconds=seconds))
+    (folder / "dawdler.py").write_text(
+        DAWDLER.format(flag=str(flag), seconds=seconds, most_calls=replicates - 2)
+    )
     text = text.replace("replicates = 6", f"replicates = {replicates}")
     return write_sweep(folder, text + 'custom = "dawdler.py:size"\n' + scenarios), flag
 
@@ -73,11 +81,11 @@ def start(*arguments, **options):
     )
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=90, pause=0.1):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.1)
+        time.sleep(pause)
     return result
 
 

@@ -1,3 +1,4 @@
+import os
 import socket
 import ssl
 import stat
@@ -10,7 +11,13 @@ from distributed.security import Security
 
 from ensemble.cluster import resources
 from ensemble.cluster.launched import local_cluster
-from tests.support.sweeps import SMALL, kinsemble, wait_for, write_sweep
+from tests.support.sweeps import SMALL, kinsemble, write_sweep
+
+
+@pytest.fixture(autouse=True)
+def outside_any_allocation(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
 
 
 def test_our_cluster_turns_away_a_client_without_its_credentials(tmp_path):
@@ -35,13 +42,14 @@ def test_our_cluster_turns_away_a_client_without_its_credentials(tmp_path):
 
         files = [tmp_path / "credentials", tmp_path / "credentials" / "key.pem"]
         assert [stat.S_IMODE(path.stat().st_mode) for path in files] == [0o700, 0o600]
-        processes = [psutil.Process(), *psutil.Process().children()]
+        (worker,) = map(psutil.Process, workforce.client.run(os.getpid).values())
+        processes = [psutil.Process(), worker]
         listening = {
             c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"
         }
         assert listening == {"127.0.0.1"}
     assert not (tmp_path / "credentials").exists()
-    assert wait_for(lambda: not any(p.is_running() for p in processes[1:] if "worker" in str(p)))
+    assert not worker.is_running()
 
 
 def test_dasks_own_dashboard_answers_the_first_request_and_later_ones(tmp_path):

@@ -146,7 +146,7 @@ def test_workers_retire_and_the_coordinator_requeues_itself_before_a_real_time_l
     submit(sweep, tmp_path / "t", "--profile", tmp_path / "long.toml")
     (worker,) = running_workers(wait_for_status(tmp_path / "t", running_workers))
     wait_for_status(tmp_path / "t", lambda status: running_workers(status) not in ([], [worker]))
-    assert "JobState=COMPLETED" in call("scontrol", "show", "job", worker)
+    wait_for(lambda: "JobState=COMPLETED" in call("scontrol", "show", "job", worker))
     wait_for(lambda: "Restarts=1" in call("scontrol", "show", "job", job))
     assert "requeued" in finish(sweep, store, flag)
     finish(sweep, tmp_path / "t")
@@ -170,6 +170,7 @@ def test_status_says_why_a_job_waits_and_cancel_stops_this_sweep_only(tmp_path):
         "sbatch", "--parsable", "-c", 8, "--mem=1G", "-o", "/dev/null", "--wrap", "sleep 300"
     )
     jobs = [submit(sweep, tmp_path / name) for name in "st"]
+    wait_for(lambda: call("squeue", "--noheader", "--format=%r", "-j", jobs[0]) == "Resources")
     status = json.loads(kinsemble("status", tmp_path / "s", "--json"))
     assert (status["state"], status["pending"]) == ("queued", 400)
     assert [(job["id"], job["reason"]) for job in status["jobs"]] == [(jobs[0], "Resources")]
@@ -203,12 +204,13 @@ def test_run_keeps_to_its_allocation(tmp_path, monkeypatch):
     wait_for_status(tmp_path / "s", lambda status: status.state == "finished")
 
 
-# Refuses a third job, and keeps the first worker waiting through several refusals.
+# Refuses a third job, and holds the first worker.
 LIMITED_SBATCH = """#!/bin/sh
 exec 9> {refusals}.lock; flock 9
 jobs=$(squeue --noheader | wc -l)
 if [ "$jobs" -ge 2 ]; then echo >> {refusals}; echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; fi
-exec {sbatch} --begin=now+$((jobs * 22)) "$@"
+[ "$jobs" = 1 ] && set -- --hold "$@"
+exec {sbatch} "$@"
 """
 
 
@@ -218,6 +220,8 @@ def test_a_sites_limit_on_jobs_is_no_fault(tmp_path, finish, monkeypatch):
     shim.write_text(LIMITED_SBATCH.format(sbatch=shutil.which("sbatch"), refusals=refusals))
     shim.chmod(0o755)
     monkeypatch.setenv("PATH", f"{shim.parent}:{os.environ['PATH']}")
-    submit(write_sweep(tmp_path), tmp_path / "s", "--shape", "adaptive")
+    refusals.touch()
+    job = submit(write_sweep(tmp_path), tmp_path / "s", "--shape", "adaptive")
+    wait_for(lambda: len(refusals.read_text()) > 4)
+    call("scontrol", "release", *set(queue()) - {job})
     finish(write_sweep(tmp_path), tmp_path / "s")
-    assert len(refusals.read_text()) > 3

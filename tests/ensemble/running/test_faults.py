@@ -6,6 +6,7 @@ import random
 import signal
 import subprocess
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -108,6 +109,9 @@ def test_the_coordinator_is_killed_at_random_moments_of_every_stage(
         progress = Progress.read(Store(store))
         return progress.state if progress and progress.pid == process.pid else "unlocked"
 
+    def has_reached(process, stage):
+        return stage_of(process) == stage or process.poll() is not None
+
     # How long a stage lasts depends on the machine's load. So each kill waits for its stage, and
     # a kill that comes too late does not count, and makes the next one in that stage come sooner.
     longest_delay = dict.fromkeys(("unlocked", *ACTIVE), 1.5)
@@ -119,8 +123,7 @@ def test_the_coordinator_is_killed_at_random_moments_of_every_stage(
         )  # every run has batches and a summary to write
         assert replicates < 300, f"no kill lands in '{stage}'"
         process = launch("run", sweep, "-o", store, "--replicates", replicates)
-        while stage_of(process) != stage and process.poll() is None:
-            time.sleep(0.005)
+        wait_for(partial(has_reached, process, stage), pause=0.005)
         time.sleep(delay := rng.uniform(0, longest_delay[stage]))
         process.kill()
         assert process.wait() in (0, -signal.SIGKILL), process.stdout.read()

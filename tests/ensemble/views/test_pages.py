@@ -1,11 +1,13 @@
 """The dashboard and the report, in a real browser."""
 
+import os
 import re
 import shutil
 import urllib.error
 import urllib.request
 from contextlib import contextmanager
 
+import numpy as np
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -77,7 +79,7 @@ def url_in(line):
 
 def test_the_dashboard_follows_a_running_sweep(browser, tmp_path):
     (sweep, flag), store = slow_sweep(tmp_path, 150, 0.4, WITH_KIN, SCENARIOS), tmp_path / "s"
-    watcher = start("dashboard", store, env={"SSH_CONNECTION": "x", "HOME": str(tmp_path)})
+    watcher = start("dashboard", store, env=os.environ | {"SSH_CONNECTION": "x"})
     processes = [watcher]
     try:
         with visiting(browser, url_in(watcher.stdout.readline())) as page:
@@ -93,7 +95,7 @@ def test_the_dashboard_follows_a_running_sweep(browser, tmp_path):
             expect(page.locator("#left")).to_have_text(re.compile(r"\d+ (s|min)"))
             done, tfr = page.inner_text("#done"), wait_for(lambda: series(page, "fertility"))
             expect(page.locator("#done")).not_to_have_text(done)
-            wait_for(lambda: series(page, "fertility") != tfr)
+            wait_for(lambda: np.nansum(series(page, "fertility") or tfr) != np.nansum(tfr))
             assert HOSTILE in page.inner_text("#scenarios")
             assert page.locator("img").count() == 0
 
