@@ -7,6 +7,7 @@ for each parity and multiplier, and each age's hazard is solved to give the birt
 
 import math
 from collections import defaultdict
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -15,9 +16,9 @@ from numpy.typing import NDArray
 
 from engine.compiled import inlined, kernel
 from engine.inputs import InputError
-from engine.model.hazards import NO_RISK, Hazards, Stretch
+from engine.model.hazards import Hazards, Stretch
 from engine.model.multipliers import fmult_at
-from engine.model.rates import PARITIES, Event, RateClass
+from engine.model.rates import Event, RateClass, at_each_parity
 from engine.model.study import Study
 from engine.population import NOBODY, Status
 
@@ -79,13 +80,7 @@ class Calibrator:
 
     def _solve(self, target: Hazards, stretch: Stretch) -> Hazards:
         rows, row_of = [*target.table], dict(target.row_of)
-        ladders = {
-            women: tuple(
-                target.row_of.get(women._replace(parity=parity), NO_RISK)
-                for parity in range(PARITIES)
-            )
-            for women in self._women
-        }
+        ladders = {women: target.rows_by_parity(women) for women in self._women}
         rates = {own: _distinct_parities(target.table[list(own)]) for own in set(ladders.values())}
         if (parities := max(map(len, rates.values()))) > 1:
             self._check_followable(parities, {w: rates[own] for w, own in ladders.items()}, stretch)
@@ -99,8 +94,8 @@ class Calibrator:
                 solved[ladder] = (len(rows), cohorts)
                 rows.extend(found)
             first, self._history[women] = solved[ladder]
-            for parity in range(PARITIES):
-                row_of[women._replace(parity=parity)] = first + min(parity, len(rates[ladder]) - 1)
+            for parity, own in enumerate(at_each_parity(women)):
+                row_of[own] = first + min(parity, len(rates[ladder]) - 1)
         return Hazards(np.array(rows), row_of)
 
     def _check_followable(
@@ -133,6 +128,11 @@ def _distinct_parities(rates: NDArray[np.float64]) -> NDArray[np.float64]:
     return rates
 
 
+@cache
+def _quadrature() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    return np.polynomial.legendre.leggauss(_NODES)
+
+
 def _calibrate(
     rates: NDArray[np.float64], parities: int, history: Cohorts | None, stretch: Stretch
 ) -> tuple[NDArray[np.float64], Cohorts]:
@@ -143,7 +143,7 @@ def _calibrate(
             "from one generation to the next. Set exact_fertility = false.",
             stretch.segment.place,
         )
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    nodes, weights = _quadrature()
     fmults = fmult_at((nodes + 1) / 2) if settings.hetfert else np.ones(_NODES)
     gap = max(settings.bint, 1)
     ages = int(np.flatnonzero(rates.any(axis=0)).max(initial=0)) + 1

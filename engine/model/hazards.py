@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from engine.inputs import InputError
 from engine.model.defaults import Source, sources
-from engine.model.rates import CERTAIN, Block, Event, RateClass
+from engine.model.rates import CERTAIN, Block, Event, RateClass, at_each_parity
 from engine.model.settings import MAX_AGE
 from engine.model.study import Scale, Segment, Study
 from engine.population import Status
@@ -44,6 +44,9 @@ class Hazards:
 
     def of(self, people: RateClass) -> NDArray[np.float64]:
         return np.asarray(self.table[self.row_of.get(people, NO_RISK)])
+
+    def rows_by_parity(self, women: RateClass) -> tuple[int, ...]:
+        return tuple(self.row_of.get(own, NO_RISK) for own in at_each_parity(women))
 
 
 class _Recipe(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.model.hazards import NO_RISK, Hazards, hazards_of, stretches
+from engine.model.hazards import Hazards, hazards_of, stretches
 from engine.model.life_table import life_expectancy_of
 from engine.model.rates import PARITIES, Event, RateClass
 from engine.model.settings import MAX_AGE
@@ -42,7 +42,7 @@ def implied_rates(study: Study, first_month: int, years: int, ages: int) -> Impl
 
 def fertility_by_age(given: Hazards, women: RateClass) -> NDArray[np.float64]:
     """Births per woman and month, in a cohort that lives through these rates by parity."""
-    rows = _parity_rows(given, women)
+    rows = given.rows_by_parity(women)
     if len(set(rows)) == 1:
         return np.asarray(given.table[rows[0]])
     rates = given.table[list(rows)]
@@ -56,17 +56,13 @@ def fertility_by_age(given: Hazards, women: RateClass) -> NDArray[np.float64]:
     return births
 
 
-def _parity_rows(given: Hazards, women: RateClass) -> tuple[int, ...]:
-    return tuple(given.row_of.get(women._replace(parity=p), NO_RISK) for p in range(PARITIES))
-
-
 def _classes(event: Event, groups: int, female: bool) -> list[RateClass]:
     return [RateClass(event, g, female, s) for g in range(1, groups + 1) for s in Status]
 
 
 def _shared_fertility(given: Hazards, groups: int) -> NDArray[np.float64]:
     classes = _classes(Event.BIRTH, groups, True)
-    if len({_parity_rows(given, women) for women in classes}) > 1:
+    if len({given.rows_by_parity(women) for women in classes}) > 1:
         return np.full(MAX_AGE, np.nan)
     return fertility_by_age(given, classes[0])
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,11 @@ class RateClass(NamedTuple):
         if self.event in (Event.BIRTH, Event.TRANSIT):
             words.append(str(self.destination or self.parity))
         return " ".join(words)
+
+
+@cache
+def at_each_parity(women: RateClass) -> tuple[RateClass, ...]:
+    return tuple(women._replace(parity=parity) for parity in range(PARITIES))
 
 
 @dataclass(frozen=True)
