@@ -70,6 +70,11 @@ class Measures(Section):
             raise ValueError(f"give each group's first age, rising, from 0 to {AGES - 1}")
         return bounds
 
+    @property
+    def custom_functions(self) -> list[tuple[str, str]]:
+        """Each one's name, and its whole reference."""
+        return [(reference.rpartition(":")[2], reference) for reference in self.custom]
+
     def choice(self, default: Sequence[str]) -> Choice:
         names = list(self.kin)
         for name in self.kin if self.kin_by_sex else ():

@@ -71,7 +71,7 @@ def run(
             f"{tally.failed} of {tally.total} replicates failed. The first: {first}",
             Results(target.path),
         )
-    for note in (note for note in tally.notes if "not met" in note):
+    for note in tally.missed_targets:
         warnings.warn(note, stacklevel=2)
     return Results(target.path)
 

@@ -42,6 +42,7 @@ class Tally:
     computed: int = 0  # by this run
     throughput: float | None = None
     notes: list[str] = field(default_factory=list)
+    missed_targets: list[str] = field(default_factory=list)  # these are among the notes too
 
 
 # Starts a cluster for at most so many tasks.
@@ -167,18 +168,21 @@ class Coordinator:
 
     def _needed(self, count: int) -> int:
         """The replicates that the precision targets ask for, judging by the first `count`."""
-        completed, needs, notes = self._ledger.completed(self._sweep)[:, :count], [], []
+        completed, needs = self._ledger.completed(self._sweep)[:, :count], []
+        notes: list[tuple[str, bool]] = []
         for target in self._sweep.precision:
             self._tasks_left = len(self._sweep.scenarios)
             width = half_width(self._store, self._sweep, target, completed, self._map)
             needs.append(replicates_needed(target, count, width))
-            verdict = "met" if width <= target.within else "not met"
-            notes.append(
-                f"The precision target was {verdict}: with {count} replicates {target.variable} is "
-                f"within {width:.3g}, against {target.within:g}."
+            is_met = width <= target.within
+            note = (
+                f"The precision target was {'met' if is_met else 'not met'}: with {count} "
+                f"replicates {target.variable} is within {width:.3g}, against {target.within:g}."
             )
+            notes.append((note, is_met))
         if max(needs) == count:
-            self.tally.notes += notes
+            self.tally.notes += [note for note, _ in notes]
+            self.tally.missed_targets = [note for note, is_met in notes if not is_met]
         return max(needs)
 
     def _hired(self) -> Workforce:

@@ -21,8 +21,8 @@ def drawn_variable(parameter: str) -> Variable:
 
 def custom_measures(plan: Plan, context: Context) -> list[CustomMeasure]:
     return [
-        CustomMeasure(reference.rpartition(":")[2], load_function(reference, context))
-        for reference in plan.measures.custom
+        CustomMeasure(name, load_function(reference, context))
+        for name, reference in plan.measures.custom_functions
     ]
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import socket
+import threading
 import time
 from dataclasses import asdict, replace
 from typing import Any
@@ -23,6 +24,29 @@ from ensemble.views.drawing import draw, sources_of
 from ensemble.views.sources import LiveView, SummaryView, View
 
 _SQUEUE_INTERVAL = 10  # seconds
+_SQUEUE_PATIENCE = 0.5  # seconds
+
+
+class _Queue:
+    """The store's SLURM jobs, asked for in a thread, since a busy controller can take a minute."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._next_asking = store, -math.inf
+        self._jobs: list[Job] | None = None
+
+    def jobs(self) -> list[Job] | None:
+        if time.monotonic() > self._next_asking:
+            self._next_asking = math.inf
+            thread = threading.Thread(target=self._ask, daemon=True)
+            thread.start()
+            thread.join(_SQUEUE_PATIENCE)
+        return self._jobs
+
+    def _ask(self) -> None:
+        try:
+            self._jobs = slurm_jobs(self._store)
+        finally:
+            self._next_asking = time.monotonic() + _SQUEUE_INTERVAL
 
 
 class Live:
@@ -31,16 +55,14 @@ class Live:
     def __init__(self, store: Store) -> None:
         self._store, self._modified = store, 0
         self._view: View | None = None
-        self._jobs: tuple[float, list[Job] | None] = (-math.inf, None)
+        self._queue = _Queue(store)
 
     def status(self) -> dict[str, Any]:
         try:
             view = self._refreshed()
         except (KinsembleError, OSError):
             return {"state": "empty", "message": f"There is no sweep in {self._store.label} yet."}
-        if time.monotonic() - self._jobs[0] > _SQUEUE_INTERVAL:
-            self._jobs = (time.monotonic(), slurm_jobs(self._store))
-        status = status_of(self._store, view.sweep, view.ledger, self._jobs[1])
+        status = status_of(self._store, view.sweep, view.ledger, self._queue.jobs())
         dim, progress = view.time_dim, Progress.read(self._store)
         tunnel = None
         if status.dask_dashboard and progress and progress.host != socket.gethostname():

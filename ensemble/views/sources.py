@@ -11,6 +11,7 @@ import zarr
 from numpy.typing import NDArray
 
 from engine.inputs import InputError
+from ensemble.models import Plan
 from ensemble.statistics.describe import STATISTICS, describe, paired
 from ensemble.statistics.summary import summary_is_current
 from ensemble.store import Ledger, Receipt, Store, StoreError
@@ -29,7 +30,7 @@ class View(ABC):
 
     def __init__(self, store: Store, sweep: Sweep, ledger: Ledger) -> None:
         self.store, self.sweep, self.ledger = store, sweep, ledger
-        self.layout = sweep.layout
+        self.layout, self.plan = sweep.layout, Plan.model_validate(sweep.plan)
         self._cache: OrderedDict[
             tuple[Any, ...], tuple[NDArray[np.float32], dict[int, Receipt]]
         ] = OrderedDict()
@@ -42,7 +43,7 @@ class View(ABC):
     @property
     def time_dim(self) -> str | None:
         """The model's own. A user's measure may have a dimension of the same name."""
-        custom = {own.rpartition(":")[2] for own in self.sweep.plan["measures"]["custom"]}
+        custom = dict(self.plan.measures.custom_functions)
         firsts = {own.dims[:1] for name, own in self.layout.variables.items() if name not in custom}
         return next((dim for dim in ("year", "generation") if (dim,) in firsts), None)
 

@@ -81,6 +81,14 @@ def test_missing_kin_are_marked_with_the_direction_of_their_bias(results):
     assert own.endswith("Smoking siblings")
 
 
+def test_kinlessness_is_marked_whichever_kin_are_measured(tmp_path, client):
+    text = SMALL.replace('"rates"]', '"kin"]\nkin = ["ggparents"]').replace("= 40\n", "= 0\n")
+    with pytest.warns(UserWarning, match="burn-in"):
+        ensemble.run(write_sweep(tmp_path, text), tmp_path / "s", client=client, progress=False)
+    figure = figures.trend(tmp_path / "s", "kinless", year=2000, sex="male")
+    assert "Too high for age group 15-19 to 100+" in caption(figure)
+
+
 def test_the_headline_marks_missing_kin_and_rounds_differences_by_their_own_margin(results):
     table = headline_table(view_of(Store(results.path)), [0, 1])
     labels = [row[0] for row in table.rows]
