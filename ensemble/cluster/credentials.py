@@ -4,15 +4,23 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from distributed.security import Security
+
+_FILES = ("certificate.pem", "key.pem")
+_HOST = "dask-internal"
 
 
 def security_from(folder: Path) -> Security:
     """One self-signed certificate serves as the authority, and for every role."""
     # The contents, because Dask would take a path with a newline for them.
-    certificate, key = ((folder / name).read_text() for name in ("certificate.pem", "key.pem"))
+    certificate, key = ((folder / name).read_text() for name in _FILES)
     files: dict[str, str] = {}
     for role in ("client", "scheduler", "worker"):
         files |= {f"tls_{role}_cert": certificate, f"tls_{role}_key": key}
@@ -22,15 +30,33 @@ def security_from(folder: Path) -> Security:
 @contextmanager
 def fresh_credentials(folder: Path) -> Iterator[Security]:
     """Made in `folder`, which only the owner can read, and removed afterwards."""
-    made = Security.temporary()
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(mode=0o700)
     try:
-        for name, text in (("certificate.pem", made.tls_ca_file), ("key.pem", made.tls_client_key)):
+        for name, text in zip(_FILES, _self_signed(), strict=True):
             with open(
-                folder / name, "x", opener=lambda path, flags: os.open(path, flags, 0o600)
+                folder / name, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)
             ) as file:
                 file.write(text)
         yield security_from(folder)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _self_signed() -> tuple[bytes, bytes]:
+    """Dask's own temporary certificate starts now, which shuts out a node whose clock is behind."""
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, _HOST)])
+    certificate = (
+        x509.CertificateBuilder()
+        .serial_number(x509.random_serial_number())
+        .public_key(key.public_key())
+        .issuer_name(name)
+        .subject_name(name)
+        .add_extension(x509.SubjectAlternativeName([x509.DNSName(_HOST)]), critical=False)
+        .not_valid_before(now - timedelta(days=1))
+        .not_valid_after(now + timedelta(days=365))
+        .sign(key, hashes.SHA256())
+    )
+    secret = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    return certificate.public_bytes(Encoding.PEM), secret

@@ -4,6 +4,7 @@ import logging
 import os
 import subprocess
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -40,7 +41,8 @@ class Hosted(Workforce):
 
 @contextmanager
 def hosting(cluster: SpecCluster, credentials: Path, security: Security) -> Iterator[Client]:
-    worker.publish_address(credentials, cluster.scheduler_address)
+    is_guess = not {"host", "interface"} & cluster.scheduler_spec["options"].keys()
+    worker.publish_address(credentials, cluster.scheduler_address, is_guess=is_guess)
     with (
         cluster,
         Client(cluster.scheduler_address, security=security, set_as_default=False) as client,
@@ -55,6 +57,7 @@ def quiet_dask() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
+        warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
         with dask.config.set(worker.LESS_MONITORING):
             yield
     finally:

@@ -1,6 +1,7 @@
 """The processors and memory that this process may really use."""
 
 import os
+import re
 
 import psutil
 from dask.system import CPU_COUNT  # respects affinity and cgroups, unlike os.cpu_count()
@@ -22,6 +23,18 @@ def memory() -> int:
     per_cpu = _from_slurm("SLURM_MEM_PER_CPU") * (_from_slurm("SLURM_CPUS_ON_NODE") or 1)
     granted = (_from_slurm("SLURM_MEM_PER_NODE") or per_cpu) * _MEBIBYTE
     return int(min(MEMORY_LIMIT, granted or psutil.virtual_memory().total))
+
+
+def tasks_here() -> int:
+    """Of this srun, on this node. SLURM writes them as 2(x3),1 for four nodes."""
+    counts = [
+        int(count)
+        for count, nodes in re.findall(
+            r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", "1")
+        )
+        for _ in range(int(nodes or 1))
+    ]
+    return counts[_from_slurm("SLURM_NODEID")]
 
 
 def default_workers() -> int:

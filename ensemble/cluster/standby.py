@@ -74,9 +74,10 @@ def standing_by(count: int) -> Iterator[list[Standby]]:
     """So many, or none where a fork is not known to be safe."""
     made: list[Standby] = []
     try:
-        with _signals_held(), suppress(OSError):  # no /proc, or no more processes
+        with suppress(OSError):  # no /proc, or no more processes
             while len(made) < count and len(list(Path("/proc/self/task").iterdir())) == 1:
-                made.append(Standby(made))
+                with _signals_held():
+                    made.append(Standby(made))
         yield list(made)
     finally:
         for own in made:

@@ -17,9 +17,11 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import urlsplit
 
 LOOPBACK = "127.0.0.1"
 _PATIENCE = 60  # seconds to wait for the scheduler
+_KNOCKING = 5  # seconds to wait at one of its addresses
 _RETIRING = 3  # seconds
 _SCHEDULER_FILE = "scheduler"
 # -P keeps a folder called `engine` in the working directory from shadowing ours.
@@ -47,9 +49,14 @@ def arguments_of(command: list[str]) -> list[str]:
     return command[1 + len(_PROGRAM) :]
 
 
-def publish_address(credentials: Path, address: str) -> None:
-    """Workers may start first, and do their imports while the scheduler does its own."""
-    (credentials / "address").write_text(address)
+def publish_address(credentials: Path, address: str, *, is_guess: bool) -> None:
+    """Workers may start first, and do their imports while the scheduler does its own.
+
+    Without an interface, Dask guesses an address that other nodes may not reach, so the host's
+    name follows it.
+    """
+    by_name = f"tls://{socket.gethostname()}:{urlsplit(address).port}"
+    (credentials / "address").write_text(f"{address}\n{by_name}" if is_guess else address)
     (credentials / "address").replace(credentials / _SCHEDULER_FILE)
 
 
@@ -57,7 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("credentials", type=Path)
     parser.add_argument("--interface")
-    parser.add_argument("--share", type=int, default=1, help="workers that share the memory")
+    parser.add_argument("--share", type=int, help="workers that share the memory; else srun's")
     parser.add_argument("--parent", type=int, help="end when this process does")
     parser.add_argument("--retire", action="store_true", help="end before the job's time limit")
     options = parser.parse_args(arguments)
@@ -82,6 +89,17 @@ def _follow_parent(parent: int) -> None:
     os._exit(0)
 
 
+def _first_that_answers(addresses: list[str]) -> str:
+    for address in addresses if len(addresses) > 1 else ():
+        parts = urlsplit(address)
+        with (
+            suppress(OSError),
+            socket.create_connection((parts.hostname, parts.port or 0), _KNOCKING),
+        ):
+            return address
+    return addresses[0]
+
+
 async def _work(options: argparse.Namespace) -> None:
     # Imported late, for the libraries to see the environment and `command` to be quick.
     import dask
@@ -97,7 +115,7 @@ async def _work(options: argparse.Namespace) -> None:
         if time.monotonic() > deadline or not options.credentials.exists():
             sys.exit("The coordinator has gone.")
         time.sleep(0.02)
-    address = address_file.read_text()
+    address = _first_that_answers(address_file.read_text().split())
     dask.config.set(
         {
             # Results go to the store, so there is nothing to spill, and pausing would hang.
@@ -114,7 +132,7 @@ async def _work(options: argparse.Namespace) -> None:
         host=LOOPBACK if f"//{LOOPBACK}:" in address else None,
         interface=None if f"//{LOOPBACK}:" in address else options.interface,
         dashboard_address=f"{LOOPBACK}:0",
-        memory_limit=resources.memory() // options.share,
+        memory_limit=resources.memory() // (options.share or resources.tasks_here()),
         death_timeout=_PATIENCE,
     )
     await worker

@@ -11,7 +11,7 @@ from engine.inputs import Inputs
 from ensemble.cluster.slurm import commands
 from ensemble.models import Context, Outcome
 from ensemble.models.functions import cause_of
-from ensemble.running.status import has_slurm_jobs
+from ensemble.running.status import ended_job, has_slurm_jobs
 from ensemble.store import Ledger, Store, StoreError
 from ensemble.store.folder import software
 from ensemble.store.progress import Progress, locked
@@ -25,7 +25,7 @@ _CURE = "Choose another store, or pass --overwrite to discard this one."
 def claim(store: Store) -> AbstractContextManager[None]:
     """The store's lock, unless a SLURM job that will want it is waiting or running."""
     holder = Progress.read(store)
-    ended_job = holder.slurm_job if holder and holder.slurm_job == commands.own_job() else None
+    ended = holder.slurm_job if holder and holder.slurm_job == commands.own_job() else None
     if has_slurm_jobs(store):
         with suppress(commands.SlurmError):
             jobs = [job for job in commands.jobs_of(store.id) if job.role == "coordinator"]
@@ -34,10 +34,8 @@ def claim(store: Store) -> AbstractContextManager[None]:
                     f"{store.label} belongs to SLURM job {job.id}, which is {job.state.lower()}. "
                     f"Wait for it, or stop it with `kinsemble cancel {store.label}`."
                 )
-            submitted = json.loads(store.job_record.read_bytes())["id"]
-            if submitted not in (job.id for job in jobs):
-                ended_job = submitted
-    return locked(store, ended_job=ended_job)
+            ended = ended_job(store, jobs) or ended
+    return locked(store, ended_job=ended)
 
 
 def admit(store: Store, loaded: Loaded, *, overwrite: bool) -> Sweep:

@@ -11,12 +11,11 @@ from ensemble.models import Context
 from ensemble.models.functions import cause_of
 from ensemble.store import Batch, Failure, Receipt, Store, StoreError
 from ensemble.store.folder import software
-from ensemble.store.progress import ACTIVE, Progress
+from ensemble.store.progress import check_is_writing
 from ensemble.store.shards import write_batch
 from ensemble.sweep import Runner, Sweep
 
 _FENCE_INTERVAL = 1.0  # seconds
-_FENCE_RETRIES = (0.1, 0.3, 1, 3, 0)
 _WORKER_OVERHEAD = 300 * 2**20  # bytes: the imports, and one batch's figures
 
 
@@ -78,17 +77,7 @@ def _check_fence(job: Job) -> None:
             "a worker has another kinsemble than the coordinator. Install the same one "
             "everywhere, and run again."
         )
-    # On a network disk, a file that is being replaced can be unreadable for a moment.
-    for pause in _FENCE_RETRIES:
-        if progress := Progress.read(job.store):
-            break
-        time.sleep(pause)
-    else:
-        raise StoreError(
-            f"a worker cannot see {job.store.path}. Put the store on a disk that all workers share."
-        )
-    if progress.token != job.token or progress.state not in ACTIVE:
-        raise StoreError("the run that asked for this batch has ended.")
+    check_is_writing(job.store, job.token)
 
 
 def _runner(job: Job) -> Runner:

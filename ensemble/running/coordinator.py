@@ -112,7 +112,8 @@ class Coordinator:
         if not self._is_summarised():
             self._enter("summarising")
             self._tasks_left = len(self._sweep.scenarios) * math.ceil(self._sweep.replicates / 200)
-            write_summary(self._store, self._sweep, self._ledger, self._map)
+            token = self._writer.progress.token
+            write_summary(self._store, self._sweep, self._ledger, self._map, token=token)
 
     def _is_summarised(self) -> bool:
         return summary_faults(self._store, self._sweep, self._ledger, thorough=False) == []

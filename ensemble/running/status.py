@@ -1,5 +1,6 @@
 """How a sweep stands, read from its store without changing anything."""
 
+import json
 import time
 from dataclasses import dataclass
 
@@ -67,6 +68,17 @@ def slurm_jobs(store: Store) -> list[commands.Job] | None:
         return None
 
 
+def ended_job(store: Store, jobs: list[commands.Job] | None) -> str | None:
+    """The coordinator job that was last submitted, if SLURM no longer lists it."""
+    if jobs is None:
+        return None
+    try:
+        submitted: str | None = json.loads(store.job_record.read_bytes())["id"]
+    except FileNotFoundError:  # the store is being overwritten
+        return None
+    return None if submitted in {job.id for job in jobs} else submitted
+
+
 def status_of(
     store: Store, sweep: Sweep, ledger: Ledger, jobs: list[commands.Job] | None
 ) -> Status:
@@ -118,7 +130,7 @@ def _state(
 ) -> tuple[str, str | None]:
     resume = "Run or submit the sweep again to resume."
     coordinators = [job for job in jobs or () if job.role == "coordinator" and not job.is_ending]
-    if progress and progress.is_alive():
+    if progress and progress.is_alive(ended_job(store, jobs)):
         if (silence := time.time() - progress.updated) > SILENCE / 4:
             return "stalled", f"The coordinator, {progress}, has been silent for {silence:.0f} s."
         if not progress.workers and time.time() - progress.started > SILENCE:

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ensemble.cluster.slurm import commands
 from ensemble.running.admission import claim
-from ensemble.running.status import has_slurm_jobs
+from ensemble.running.status import ended_job, has_slurm_jobs, slurm_jobs
 from ensemble.statistics.summary import summary_faults
 from ensemble.store import Ledger, Store, StoreError
 from ensemble.store.arrays import mark_completed
@@ -18,7 +18,7 @@ def cancel(store: Store) -> list[str]:
     """Stop this store's coordinator and jobs, wait for them, and say what was stopped."""
     store.manifest()
     stopped, is_submitted = [], has_slurm_jobs(store)
-    if (progress := Progress.read(store)) and progress.is_alive():
+    if progress := _live_writer(store):
         ask_to_cancel(store, progress)
         stopped.append(str(progress))
     deadline = time.monotonic() + _PATIENCE
@@ -27,13 +27,18 @@ def cancel(store: Store) -> list[str]:
         jobs = commands.jobs_of(store.id) if is_submitted else []
         commands.cancel(job for job in jobs if not job.is_ending)
         stopped += [f"SLURM job {job.id} ({job.role})" for job in jobs]
-        if not jobs and not ((progress := Progress.read(store)) and progress.is_alive()):
+        if not jobs and not _live_writer(store):
             break
         time.sleep(0.5)
     if stopped:
         with suppress(StoreError), claim(store):
             Writer(store).announce("cancelled")
     return list(dict.fromkeys(stopped))
+
+
+def _live_writer(store: Store) -> Progress | None:
+    progress = Progress.read(store)
+    return progress if progress and progress.is_alive(ended_job(store, slurm_jobs(store))) else None
 
 
 def verify(store: Store) -> tuple[list[str], int]:

@@ -27,6 +27,7 @@ from ensemble.store.arrays import (
 )
 from ensemble.store.files import Seal, damage, seal_of, write_whole
 from ensemble.store.folder import remove_nodes
+from ensemble.store.progress import check_is_writing
 from ensemble.store.shards import (
     METADATA,
     REPLICATES,
@@ -55,6 +56,7 @@ class Part(NamedTuple):
     scenario: int
     completed: NDArray[np.bool_]  # (baseline and this scenario, replicate)
     tiles: list[tuple[str, Tile]]
+    token: str | None = None  # of the run that must still hold the store
 
 
 def summary_tile(sweep: Sweep, name: str) -> tuple[int, ...]:
@@ -121,6 +123,8 @@ def summarise_part(part: Part) -> None:
             if part.scenario:
                 values = paired(values, next(baseline))
             contrasts.append(describe(values) if part.scenario else _no_difference(summaries[-1]))
+        if part.token:
+            check_is_writing(part.store, part.token)
         for folder, statistics in ((part.target, summaries), (part.target / CONTRASTS, contrasts)):
             array: Any = zarr.open_array(folder / name, mode="r+", zarr_format=3)
             sides = zip(tile, array.shape[2:], strict=True)
@@ -136,7 +140,13 @@ def _no_difference(summary: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def write_summary(
-    store: Store, sweep: Sweep, ledger: Ledger, mapper: Mapper, target: Path | None = None
+    store: Store,
+    sweep: Sweep,
+    ledger: Ledger,
+    mapper: Mapper,
+    target: Path | None = None,
+    *,
+    token: str | None = None,
 ) -> None:
     """Summarise what the ledger has, into the store itself or into a new folder."""
     completed, folder = ledger.completed(sweep), target or store.path
@@ -149,7 +159,8 @@ def write_summary(
     remove_nodes(folder, {CONTRASTS, *(name.split("/")[0] for name in files)})
     write_files(folder, files)
     write_files(folder / CONTRASTS, files)
-    for _ in mapper(summarise_part, _parts(store, folder, sweep, completed)):
+    parts = (part._replace(token=token) for part in _parts(store, folder, sweep, completed))
+    for _ in mapper(summarise_part, parts):
         pass
     if target is None:
         mark_completed(store, completed)

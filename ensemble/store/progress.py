@@ -1,5 +1,6 @@
 """The one writer's lock, and the heartbeat by which everybody else knows how it is doing."""
 
+import errno
 import json
 import os
 import secrets
@@ -18,7 +19,10 @@ from ensemble.store.files import write_whole
 from ensemble.store.folder import Store, StoreError
 
 BEAT = 1.0  # seconds
+_MISSED_BEATS = 4
 SILENCE = 60.0  # after which a writer on another machine is taken for dead
+_FENCE_RETRIES = (0.1, 0.3, 1, 3, 0)
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # as some Lustre and NFS disks answer
 ACTIVE = ("starting", "running", "summarising")
 
 
@@ -45,11 +49,13 @@ class Progress:
         except (OSError, ValueError, TypeError):
             return None
 
-    def is_alive(self) -> bool:
+    def is_alive(self, ended_job: str | None = None) -> bool:
+        """`ended_job` is a SLURM job that is no longer listed."""
         if self.state not in ACTIVE:
             return False
         if self.host != socket.gethostname():
-            return time.time() - self.updated < SILENCE
+            has_ended = ended_job is not None and self.slurm_job == ended_job
+            return time.time() - self.updated < (_MISSED_BEATS * BEAT if has_ended else SILENCE)
         try:
             process = psutil.Process(self.pid)
             # A process id may have been given out again.
@@ -114,6 +120,21 @@ class Writer:
             thread.join()
 
 
+def check_is_writing(store: Store, token: str) -> None:
+    """A worker that has outlived its coordinator must not write."""
+    # On a network disk, a file that is being replaced can be unreadable for a moment.
+    for pause in _FENCE_RETRIES:
+        if progress := Progress.read(store):
+            break
+        time.sleep(pause)
+    else:
+        raise StoreError(
+            f"a worker cannot see {store.path}. Put the store on a disk that all workers share."
+        )
+    if progress.token != token or progress.state not in ACTIVE:
+        raise StoreError("the run that asked for this work has ended.")
+
+
 def ask_to_cancel(store: Store, progress: Progress) -> None:
     write_whole(store.records / "cancel", progress.token.encode())
 
@@ -123,20 +144,26 @@ def locked(store: Store, *, ended_job: str | None = None) -> Iterator[None]:
     """Keep other writers out. The system frees a dead writer's lock.
 
     Some cluster file systems lock within one machine only, so a live heartbeat counts too,
-    unless it is that of `ended_job`, a SLURM job known to have stopped.
+    unless it has stopped and is that of `ended_job`, a SLURM job that seems to be over.
     """
     store.check_is_ours()
     store.records.mkdir(parents=True, exist_ok=True)
-    lock, holder = FileLock(store.records / "lock", thread_local=False), Progress.read(store)
-    is_taken = bool(
-        holder and holder.is_alive() and (ended_job is None or holder.slurm_job != ended_job)
-    )
+    # A soft lock, which is only a file, would outlive a writer that is killed.
+    lock = FileLock(store.records / "lock", thread_local=False, fallback_to_soft=False)
+    holder = Progress.read(store)
+    is_taken = bool(holder and holder.is_alive())
+    if holder and is_taken and ended_job and holder.slurm_job == ended_job:
+        # Another user, or this folder under another path, sees no jobs even while they run.
+        time.sleep(_MISSED_BEATS * BEAT)
+        is_taken = Progress.read(store) != holder
     try:
         lock.acquire(timeout=0.5)
     except Timeout:
         is_taken = True
-    except NotImplementedError:
-        pass
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        (store.records / "lock").touch()  # it also marks the folder as ours
     try:
         if is_taken:
             raise StoreError(

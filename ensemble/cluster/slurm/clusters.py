@@ -3,11 +3,13 @@
 import asyncio
 import math
 import os
+import socket
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
+import psutil
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Client, SpecCluster, Status
 
@@ -17,7 +19,7 @@ from ensemble.cluster.scheduler import scheduler_spec
 from ensemble.cluster.slurm import commands
 from ensemble.cluster.slurm.commands import SlurmError
 from ensemble.cluster.slurm.profile import Profile
-from ensemble.cluster.slurm.scripts import worker_command, worker_script
+from ensemble.cluster.slurm.scripts import reviving, worker_command, worker_script
 from ensemble.cluster.workforce import ClusterError, Workforce
 from ensemble.store import Store
 
@@ -28,12 +30,18 @@ _FALSE_STARTS = 10  # worker jobs in a row that end without connecting
 
 def slurm_cluster(store: Store, profile: Profile) -> AbstractContextManager[Workforce]:
     network = {"interface": profile.interface} if profile.interface else {}
+    if profile.interface and profile.interface not in (present := psutil.net_if_addrs()):
+        raise ClusterError(
+            f"{socket.gethostname()} has no network '{profile.interface}'. Set the profile's "
+            f"interface to one of: {', '.join(present)}."
+        )
     if profile.shape == "adaptive":
         return _adaptive(store, profile, network)
     # The coordinator shares a core with a worker. One worker's death must not end the others.
     srun = ["srun", "--overlap", "--kill-on-bad-exit=0", "--wait=0", "--export=ALL"]
-    share = math.ceil(profile.workers / int(os.environ.get("SLURM_JOB_NUM_NODES", "1")))
-    command = [*srun, *worker_command(store, profile, f"--share={share}")]
+    # SLURM may add CPUs to cover the memory, and newer sruns then fail unless they are told.
+    srun.append(f"--cpus-per-task={os.environ.get('SLURM_CPUS_PER_TASK', 1)}")
+    command = [*srun, *reviving(worker_command(store, profile))]
     return launched(store.records, [command], network)
 
 
@@ -111,9 +119,15 @@ class _Adaptive(Hosted):
         self._checked = time.monotonic()
         submitted = {job.job_id: name for name, job in list(self.cluster.workers.items())}
         try:
-            queued = {job.id for job in commands.jobs_of(self._store.id) if not job.is_ending}
+            jobs = commands.jobs_of(self._store.id)
         except SlurmError:
             return  # the controller may be restarting
+        if {job.reason for job in jobs if job.role == "worker"} == {"PartitionTimeLimit"}:
+            raise ClusterError(
+                f"the partition allows less time than {self._profile.time}, so no worker job will "
+                "start. Submit again with a lower --time."
+            )
+        queued = {job.id for job in jobs if not job.is_ending}
         for job in submitted.keys() - queued:
             # A refusal while other jobs are queued is the site's limit on jobs, and no fault.
             if job != _REFUSED or not submitted.keys() & queued:

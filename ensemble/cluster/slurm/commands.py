@@ -5,7 +5,9 @@ import os
 import re
 import shutil
 import subprocess
+import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -99,7 +101,7 @@ def seconds_to_stop() -> float | None:
     """
     if (job := own_job()) is None:
         return None
-    left = _call("squeue", "--noheader", f"--jobs={job}", "--format=%L").strip()
+    left = _call_patiently("squeue", "--noheader", f"--jobs={job}", "--format=%L").strip()
     if not left[:1].isdigit():
         return None
     seconds = parse_time(left)
@@ -134,6 +136,15 @@ def _environment(script: str) -> dict[str, str]:
     }
 
 
+def _call_patiently(*command: str) -> str:
+    """Hundreds of jobs that start at once can overwhelm the controller."""
+    for pause in (1, 5, 20):
+        with suppress(SlurmError):
+            return _call(*command)
+        time.sleep(pause)
+    return _call(*command)
+
+
 def _call(*command: str, stdin: str = "", cwd: Path | None = None) -> str:
     env = _environment(stdin)
     try:
@@ -149,4 +160,4 @@ def _call(*command: str, stdin: str = "", cwd: Path | None = None) -> str:
         raise SlurmError(f"{command[0]} did not answer in {_TIMEOUT} s. Try again later.") from None
     if done.returncode:
         raise SlurmError(f"{command[0]} failed: {done.stderr.strip()}")
-    return done.stdout
+    return re.sub(r"\ACLUSTER: .*\n", "", done.stdout)  # which SLURM_CLUSTERS adds to a listing

@@ -9,6 +9,12 @@ from ensemble.cluster.slurm.commands import job_name
 from ensemble.cluster.slurm.profile import Profile
 from ensemble.store import Store
 
+# Starts its arguments again after a crash, or a kill for want of memory.
+_REVIVING = (
+    'for _ in $(seq 100); do "$@"; code=$?; '
+    "case $code in 134|137|139) sleep 1 ;; *) break ;; esac; done; exit $code"
+)
+
 
 def coordinator_script(store: Store, profile: Profile) -> str:
     """Without workers in the adaptive shape; with room for all of them in an allocation."""
@@ -39,11 +45,11 @@ def worker_script(store: Store, profile: Profile) -> str:
         "mem-per-cpu": profile.memory,
         "no-requeue": True,  # the coordinator asks for another if it still wants one
     }
-    command = shlex.join(worker_command(store, profile, f"--share={count}", "--retire"))
+    command = worker_command(store, profile, f"--share={count}", "--retire")
     body = (
-        f"exec {command}"
+        f"exec {shlex.join(command)}"
         if count == 1
-        else f"for _ in $(seq {count}); do\n  {command} &\ndone\nwait"
+        else f"for _ in $(seq {count}); do\n  {shlex.join(reviving(command))} &\ndone\nwait"
     )
     return _script(store, profile, "worker", options, body)
 
@@ -51,6 +57,11 @@ def worker_script(store: Store, profile: Profile) -> str:
 def worker_command(store: Store, profile: Profile, *options: str) -> list[str]:
     network = [f"--interface={profile.interface}"] if profile.interface else []
     return worker.command(store.records / "credentials", *network, *options)
+
+
+def reviving(command: list[str]) -> list[str]:
+    """For a worker that shares its job, which therefore does not end with it."""
+    return ["sh", "-c", _REVIVING, "worker", *command]
 
 
 def _script(

@@ -2,16 +2,20 @@ import os
 import socket
 import ssl
 import stat
+import subprocess
+from datetime import UTC, datetime, timedelta
 from urllib.request import urlopen
 
 import psutil
 import pytest
+from cryptography import x509
 from distributed import Client, LocalCluster
 from distributed.security import Security
 
-from ensemble.cluster import resources
+from ensemble.cluster import resources, worker
+from ensemble.cluster.credentials import fresh_credentials
 from ensemble.cluster.launched import local_cluster
-from tests.support.sweeps import SMALL, kinsemble, write_sweep
+from tests.support.sweeps import SMALL, kinsemble, wait_for, write_sweep
 
 
 @pytest.fixture(autouse=True)
@@ -42,14 +46,14 @@ def test_our_cluster_turns_away_a_client_without_its_credentials(tmp_path):
 
         files = [tmp_path / "credentials", tmp_path / "credentials" / "key.pem"]
         assert [stat.S_IMODE(path.stat().st_mode) for path in files] == [0o700, 0o600]
-        (worker,) = map(psutil.Process, workforce.client.run(os.getpid).values())
-        processes = [psutil.Process(), worker]
+        (own_worker,) = map(psutil.Process, workforce.client.run(os.getpid).values())
+        processes = [psutil.Process(), own_worker]
         listening = {
             c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"
         }
         assert listening == {"127.0.0.1"}
     assert not (tmp_path / "credentials").exists()
-    assert not worker.is_running()
+    assert not own_worker.is_running()
 
 
 def test_dasks_own_dashboard_answers_the_first_request_and_later_ones(tmp_path):
@@ -100,3 +104,29 @@ def test_a_population_stops_before_it_outgrows_the_allocations_memory(tmp_path, 
         "run", write_sweep(tmp_path, text), "-o", tmp_path / "s", "--replicates", 1, code=3
     )
     assert "the population exploded: 233,016 people" in printed
+
+
+def test_each_node_shares_its_memory_among_its_own_tasks(monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_TASKS_PER_NODE", "12(x2),1,3")
+    for node, tasks in enumerate([12, 12, 1, 3]):
+        monkeypatch.setenv("SLURM_NODEID", str(node))
+        assert resources.tasks_here() == tasks
+
+
+def test_the_certificate_suits_a_node_whose_clock_is_behind(tmp_path):
+    with fresh_credentials(tmp_path / "c"):
+        certificate = x509.load_pem_x509_certificate((tmp_path / "c/certificate.pem").read_bytes())
+    assert certificate.not_valid_before_utc < datetime.now(UTC) - timedelta(hours=1)
+
+
+def test_a_worker_passes_over_an_address_that_does_not_answer(tmp_path):
+    with local_cluster(tmp_path, 0) as workforce, socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        published = tmp_path / "credentials" / "scheduler"
+        published.write_text(f"tls://127.0.0.1:{deaf.getsockname()[1]}\n{published.read_text()}")
+        process = subprocess.Popen(worker.command(published.parent))
+        try:
+            wait_for(lambda: workforce.workers, 45)
+        finally:
+            process.kill()
+            process.wait()

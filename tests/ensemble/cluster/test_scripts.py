@@ -32,10 +32,12 @@ def test_any_name_reaches_the_command_as_one_argument(tmp_path, monkeypatch, nam
         written = {
             scripts.coordinator_script(store, Profile()): store.path,
             scripts.worker_script(store, Profile()): store.records / "credentials",
+            scripts.worker_script(store, Profile(workers_per_job=2)): store.records / "credentials",
         }
     for script, expected in written.items():
         subprocess.run(["bash", "-c", script], cwd=tmp_path, check=True)
         assert str(expected) in json.loads((tmp_path / "argv").read_text())
+        (tmp_path / "argv").unlink()
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,11 @@ import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
+import psutil
 import pytest
 from distributed import Client
 
@@ -24,6 +27,15 @@ from tests.support.sweeps import (
     wait_for_status,
     write_sweep,
 )
+
+SHARED_JOBS = """
+interface = "lo"
+workers = 2
+workers_per_job = 2
+memory = "1G"
+coordinator_memory = "1G"
+"""
+WORKER_PROGRAM = ["-P", "-m", "ensemble.cluster.worker"]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -130,14 +142,54 @@ def test_it_survives_a_cancelled_worker_a_requeue_and_a_killed_coordinator(tmp_p
     finish(sweep, store, flag)
 
 
+@pytest.mark.parametrize("shape", ["adaptive", "allocation"])
+def test_a_killed_worker_that_shares_its_job_is_replaced(tmp_path, finish, shape):
+    (sweep, flag), store = slow_sweep(tmp_path, 20, 0.3), tmp_path / "s"
+    (tmp_path / "site.toml").write_text(f"{SHARED_JOBS}time = 10")
+    submit(sweep, store, "--profile", tmp_path / "site.toml", "--shape", shape)
+    jobs = wait_for_status(store, lambda status: status.workers == 2).jobs
+
+    def worker_processes():
+        listings = (call("scontrol", "listpids", job["id"]).splitlines()[1:] for job in jobs)
+        found = set()
+        for line in chain.from_iterable(listings):
+            with suppress(psutil.Error, ValueError):
+                process = psutil.Process(int(line.split()[0]))
+                found |= {process} if process.cmdline()[1:4] == WORKER_PROGRAM else set()
+        return found
+
+    victim, survivor = worker_processes()
+    victim.kill()
+    wait_for(lambda: worker_processes() - {victim, survivor})
+    assert survivor.is_running()
+    finish(sweep, store, flag)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("time = 20\ncoordinator_time = 5", "a lower --time"),
+        ("interface = 'ib9'", "no network 'ib9'"),
+    ],
+)
+def test_a_profile_that_cannot_work_stops_the_sweep_with_a_cure(tmp_path, change, message):
+    profile = SHARED_JOBS if "time" in change else "time = 5\n"
+    (tmp_path / "site.toml").write_text(f"{profile}{change}")
+    call("scontrol", "update", "PartitionName=main", "MaxTime=10")
+    try:
+        submit(write_sweep(tmp_path), tmp_path / "s", "--profile", tmp_path / "site.toml")
+        status = wait_for_status(tmp_path / "s", lambda status: not status.jobs)
+    finally:
+        call("scontrol", "update", "PartitionName=main", "MaxTime=INFINITE")
+    assert (status.state, message in status.message) == ("stopped", True)
+    assert "Traceback" not in next((tmp_path / "s/run/logs").glob("coordinator*")).read_text()
+
+
 def test_workers_retire_and_the_coordinator_requeues_itself_before_a_real_time_limit(
     tmp_path, finish
 ):
     (sweep, flag), store = slow_sweep(tmp_path, 200, 0.5), tmp_path / "s"
-    (tmp_path / "site.toml").write_text(
-        'interface = "lo"\nworkers = 2\nworkers_per_job = 2\nmemory = "1G"\ncoordinator_memory = '
-        '"1G"\ntime = 1'
-    )
+    (tmp_path / "site.toml").write_text(f"{SHARED_JOBS}time = 1")
     # Two sweeps at once, since each takes a minute: one for each kind of limit.
     (tmp_path / "long.toml").write_text(
         (tmp_path / "site.toml").read_text() + "\ncoordinator_time = 10"
