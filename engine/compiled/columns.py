@@ -3,6 +3,7 @@
 Numba would pass it by value, seven words for each array, at every call.
 """
 
+import mmap
 import operator
 from typing import Any, TypeVar
 
@@ -18,6 +19,7 @@ from numba.extending import infer_getattr, lower_builtin, models, register_model
 from numpy.typing import DTypeLike, NDArray
 
 Columns = TypeVar("Columns")
+_HUGE_PAGE = 2**21  # bytes
 
 
 def by_reference(columns: Columns) -> Columns:
@@ -35,6 +37,19 @@ def aligned(count: int, dtype: DTypeLike) -> NDArray[Any]:
     raw = np.empty(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype)
+
+
+def partly_filled(rows: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Rows that each fill from their start.
+
+    NumPy would ask for huge pages, which waste up to one page at each end of every row's used
+    part. Short rows therefore get ordinary pages.
+    """
+    size = length * np.dtype(dtype).itemsize
+    if size > 2 * _HUGE_PAGE:
+        return np.empty((rows, length), dtype)
+    pages = mmap.mmap(-1, rows * size, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype).reshape(rows, length)
 
 
 class Reference(types.Type):  # type: ignore[misc]

@@ -51,13 +51,13 @@ def die(world: World, who: int) -> None:
 
 @routine
 def give_birth(world: World, who: int) -> None:
-    mother, settings = world.people[who], world.rules
-    if settings.marriage_after_childbirth and not is_partnered(mother):
+    mother, rules = world.people[who], world.rules
+    if rules.marriage_after_childbirth and not is_partnered(mother):
         try_to_partner(world, who, SPOUSE_AT_BIRTH, mother.parity)
     father = NOBODY
     if is_partnered(mother):
         father = mother.partner
-    elif settings.random_father:
+    elif rules.random_father:
         father = find_father(world, who)
     mother.last_child, mother.last_birth = _add_child(world, who, father), world.state.now
     mother.parity += 1
@@ -67,7 +67,7 @@ def give_birth(world: World, who: int) -> None:
 
 @inlined
 def _add_child(world: World, mother_row: int, father_row: int) -> int:
-    state, settings, mother = world.state, world.rules, world.people[mother_row]
+    state, rules, mother = world.state, world.rules, world.people[mother_row]
     who = state.people
     state.people += 1
     child = world.people[who]
@@ -80,11 +80,9 @@ def _add_child(world: World, mother_row: int, father_row: int) -> int:
     _record_lineage(world, who, mother_row, father_row)
     child.parity = child.union_events = child.moves = child.waiting = 0
     child.status = child.former_status = Status.SINGLE.value
-    child.female = uniform(child.key, SEX, 0) >= settings.proportion_male
+    child.female = uniform(child.key, SEX, 0) >= rules.proportion_male
     own_fmult = fmult_at(uniform(child.key, FMULT, 0))
-    child.fmult = child.female * inherited_fmult(
-        own_fmult, mother.fmult, settings.alpha, settings.beta
-    )
+    child.fmult = child.female * inherited_fmult(own_fmult, mother.fmult, rules.alpha, rules.beta)
     child.group = _inherited_group(world, child, father_row)
     begin_risks(world, who)
     update_listing(world, who)

@@ -61,7 +61,7 @@ def _credit_birth_intervals(world: World) -> None:
 
 @routine
 def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
-    """List the overdrawn in `world.rejected`, which no search is using, and count them."""
+    """List the overdrawn in `world.set_aside`, and count them."""
     budget, cursor, now = world.budget[risk], world.cursor[risk], world.state.now
     found, rest = 0, stop - (stop - first) % _BLOCK
     for start in range(first, rest, _BLOCK):
@@ -69,12 +69,12 @@ def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
         for offset in range(0, _BLOCK, LINE_WORDS):
             overdrawn |= debit(budget, start + offset, world.charge, cursor, now) << offset
         while overdrawn:
-            world.rejected[found] = start + lowest_bit(overdrawn)
+            world.set_aside[found] = start + lowest_bit(overdrawn)
             found += 1
             overdrawn &= overdrawn - 1
     for who in range(rest, stop):
         budget[who] -= world.charge[cursor[who] + now]
-        world.rejected[found] = who
+        world.set_aside[found] = who
         found += budget[who] <= 0
     return found
 
@@ -82,10 +82,10 @@ def _charge_rows(world: World, risk: int, first: int, stop: int) -> int:
 @inlined
 def _enter_overdrawn(world: World, risk: int, count: int) -> None:
     for position in range(min(_AHEAD, count)):
-        prefetch(world.people[world.rejected[position]])
+        prefetch(world.people[world.set_aside[position]])
     for position in range(count):
-        prefetch(world.people[world.rejected[min(position + _AHEAD, count - 1)]])
-        who = world.rejected[position]
+        prefetch(world.people[world.set_aside[min(position + _AHEAD, count - 1)]])
+        who = world.set_aside[position]
         person, month = world.people[who], month_due(world, who, risk)
         if month < person.due_month:
             person.due_month, person.due_risk = month, risk

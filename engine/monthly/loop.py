@@ -52,22 +52,22 @@ def _run_stretches(world: World) -> bool:
 
 @inlined
 def _begin_stretch(world: World) -> None:
-    state, before, settings = world.state, world.rules, world.stretches[world.state.stretch]
+    state, before, rules = world.state, world.rules, world.stretches[world.state.stretch]
     is_reclassified = (
         state.begun < 0
-        or before.class_map != settings.class_map
-        or before.hetfert != settings.hetfert
-        or before.marriage_queues != settings.marriage_queues
-        or before.random_father != settings.random_father
+        or before.class_map != rules.class_map
+        or before.hetfert != rules.hetfert
+        or before.marriage_queues != rules.marriage_queues
+        or before.random_father != rules.random_father
     )
-    copy_record(world.rules, settings)
+    copy_record(world.rules, rules)
     state.begun, state.charged_table = state.stretch, -1
     if is_reclassified:
         _reclassify_everybody(world)
-    elif settings.starts_segment and settings.marriage_queues == 2:
+    elif rules.starts_segment and rules.marriage_queues == 2:
         _empty_queues(world)
     for group in range(1, state.groups + 1):
-        targets = world.gap_targets[settings.gap_target, group]
+        targets = world.gap_targets[rules.gap_target, group]
         first, stop = 0, len(targets)
         while first < stop and targets[first] < 0:
             first += 1
@@ -78,7 +78,7 @@ def _begin_stretch(world: World) -> None:
 
 @routine
 def _reclassify_everybody(world: World) -> None:
-    state, settings = world.state, world.rules
+    state, rules = world.state, world.rules
     for who in range(state.oldest, state.people):
         person = world.people[who]
         if person.death != NEVER:
@@ -86,19 +86,19 @@ def _reclassify_everybody(world: World) -> None:
                 if is_active(world, risk):
                     world.budget[risk, who], world.cursor[risk, who] = np.inf, -person.birth
             continue
-        person.waiting = person.waiting and not settings.starts_segment
+        person.waiting = person.waiting and not rules.starts_segment
         if state.is_started:
             withdraw(world, who)
             for risk in range(RISKS):
                 if is_active(world, risk):
                     world.cursor[risk, who] = cursor_of(world, person, risk)
-            if state.hetfert != settings.hetfert and is_active(world, BIRTH) and person.female:
+            if state.hetfert != rules.hetfert and is_active(world, BIRTH) and person.female:
                 fmult = max(person.fmult, LEAST_MULTIPLIER)
-                world.budget[BIRTH, who] *= 1 / fmult if settings.hetfert else fmult
+                world.budget[BIRTH, who] *= 1 / fmult if rules.hetfert else fmult
         else:
             begin_risks(world, who)
         update_listing(world, who)
-    state.is_started, state.hetfert = True, settings.hetfert
+    state.is_started, state.hetfert = True, rules.hetfert
 
 
 @routine

@@ -75,23 +75,23 @@ def gap_in_years(bride: Any, groom: Any) -> int:
 
 @inlined
 def _begin(world: World, who: int, pool: int, purpose: int, occurrence: int) -> Search:
-    state, person, settings = world.state, world.people[who], world.rules
+    state, person, rules = world.state, world.people[who], world.rules
     state.stream, state.draws, state.spans = derive(person.key, purpose, occurrence), 0, 0
-    youngest_groom = state.now - math.ceil(12 * settings.random_father_min_age)
+    youngest_groom = state.now - math.ceil(12 * rules.random_father_min_age)
     first, last = int(world.people[state.oldest].birth), state.now
     if person.female:
         last = youngest_groom
     elif person.birth > youngest_groom:
         last = first - 1
     direction = -1 if person.female else 1
-    if not settings.by_distribution:
-        narrowest = person.birth + direction * settings.marriage_agedif_min
-        widest = person.birth + direction * settings.marriage_agedif_max
+    if not rules.by_distribution:
+        narrowest = person.birth + direction * rules.marriage_agedif_min
+        widest = person.birth + direction * rules.marriage_agedif_max
         first, last = max(first, min(narrowest, widest)), min(last, max(narrowest, widest))
     plane, excluded = plane_of(world, pool, ALL_GROUPS), NO_PLANE
-    if settings.endogamy == 1:
+    if rules.endogamy == 1:
         plane = plane_of(world, pool, person.group)
-    elif settings.endogamy == -1:
+    elif rules.endogamy == -1:
         excluded = plane_of(world, pool, person.group)
     zero = state.first_cohort
     first, stop, cohort = first - zero, last + 1 - zero, person.birth - zero
@@ -101,9 +101,9 @@ def _begin(world: World, who: int, pool: int, purpose: int, occurrence: int) -> 
 @routine
 def _best_by_preference(world: World, search: Search) -> int:
     """Walk outward from the ideal month of birth, on whichever side is now nearer."""
-    settings = world.rules
-    ideal = search.cohort + search.direction * settings.marriage_peak_age
-    ratio = settings.marriage_slope_ratio
+    rules = world.rules
+    ideal = search.cohort + search.direction * rules.marriage_peak_age
+    ratio = rules.marriage_slope_ratio
     late_weight, early_weight = (1.0, ratio) if search.direction == 1 else (ratio, 1.0)
     if ratio == 0:
         # Every gap up to the peak is equally good.
@@ -225,11 +225,11 @@ def _draw_allowed(world: World, search: Search) -> int:
             found = candidate
             break
         set_listed(world, search.pool, candidate, False)
-        world.rejected[rejected] = candidate
+        world.set_aside[rejected] = candidate
         rejected += 1
         span.count -= 1
     for position in range(rejected):
-        set_listed(world, search.pool, world.rejected[position], True)
+        set_listed(world, search.pool, world.set_aside[position], True)
     world.state.spans = 0
     return found
 

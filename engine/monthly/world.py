@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.compiled.columns import aligned
+from engine.compiled.columns import aligned, partly_filled
 from engine.model import MAX_AGE
 from engine.monthly.timetable import MAX_GAP, PERIOD, RISKS, RULES, WIDTH, Timetable
 
@@ -119,7 +119,7 @@ class World(NamedTuple):
     state: Any  # one STATE record
     rules: Any  # the present stretch's RULES record
     people: NDArray[Any]
-    lineage: NDArray[np.int32]  # (person, relative): see below
+    lineage: NDArray[np.int32]  # (person, place in a LINEAGE)
     unions: NDArray[Any]
     moves: NDArray[Any]
     # Risks, by (risk, person)
@@ -140,7 +140,7 @@ class World(NamedTuple):
     occupied: NDArray[np.uint64]  # a bit for each count above zero
     cohort_start: NDArray[np.int32]
     spans: NDArray[Any]
-    rejected: NDArray[np.int32]
+    set_aside: NDArray[np.int32]  # rejected candidates; between searches, the pass's overdrawn
     scores: NDArray[np.float64]
     gap_counts: NDArray[np.float64]  # (group, gap)
     union_counts: NDArray[np.float64]  # by group
@@ -165,7 +165,7 @@ _SIZED = (
     "cursor",
     "multiplier",
     "members",
-    "rejected",
+    "set_aside",
 )
 _MOST_PEOPLE_KEPT = 2_000_000
 _spare: list[World] = []
@@ -257,11 +257,11 @@ def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
         "agenda": np.empty(capacity.entries, np.int64),
         "latecomers": np.empty(capacity.entries, np.int64),
         "buckets": np.empty(2 * capacity.entries, np.int32),
-        "budget": np.empty((RISKS, people)),
-        "cursor": np.empty((RISKS, people), np.int32),
-        "multiplier": np.empty((RISKS, people), np.float32),
+        "budget": partly_filled(RISKS, people, np.float64),
+        "cursor": partly_filled(RISKS, people, np.int32),
+        "multiplier": partly_filled(RISKS, people, np.float32),
         "members": np.zeros((_planes(groups), people // 64 + 1), np.uint64),
-        "rejected": np.empty(people, np.int32),
+        "set_aside": np.empty(people, np.int32),
     }
 
 
