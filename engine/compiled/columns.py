@@ -39,17 +39,16 @@ def aligned(count: int, dtype: DTypeLike) -> NDArray[Any]:
     return raw[skip : skip + size].view(dtype)
 
 
-def partly_filled(rows: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Rows that each fill from their start.
+def partly_filled(count: int, dtype: DTypeLike, rows: int = 1) -> NDArray[Any]:
+    """Like `aligned`, for so many rows end to end, of which only the starts may come to be used.
 
-    NumPy would ask for huge pages, which waste up to one page at each end of every row's used
-    part. Short rows therefore get ordinary pages.
+    NumPy would ask for huge pages, and up to one would be wasted at each end of each used part.
+    So only long rows get them.
     """
-    size = length * np.dtype(dtype).itemsize
-    if size > 2 * _HUGE_PAGE:
-        return np.empty((rows, length), dtype)
-    pages = mmap.mmap(-1, rows * size, access=mmap.ACCESS_COPY)
-    return np.frombuffer(pages, dtype).reshape(rows, length)
+    size = count * np.dtype(dtype).itemsize
+    if size > 8 * _HUGE_PAGE:
+        return aligned(rows * count, dtype)
+    return np.frombuffer(mmap.mmap(-1, rows * size, access=mmap.ACCESS_COPY), dtype)
 
 
 class Reference(types.Type):  # type: ignore[misc]

@@ -247,9 +247,13 @@ def _planes(groups: int) -> int:
 
 def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
     people = capacity.people
+
+    def by_risk(dtype: type[np.generic]) -> NDArray[Any]:
+        return partly_filled(people, dtype, rows=RISKS).reshape(RISKS, people)
+
     return {
-        "people": aligned(people, PERSON),
-        "lineage": aligned(people * LINEAGE, np.int32).reshape(people, LINEAGE),
+        "people": partly_filled(people, PERSON),
+        "lineage": partly_filled(people * LINEAGE, np.int32).reshape(people, LINEAGE),
         "unions": aligned(capacity.unions, UNION),
         "moves": aligned(capacity.moves, MOVE),
         "entries": aligned(capacity.entries, ENTRY),
@@ -257,9 +261,9 @@ def _sized(capacity: Capacity, groups: int) -> dict[str, Any]:
         "agenda": np.empty(capacity.entries, np.int64),
         "latecomers": np.empty(capacity.entries, np.int64),
         "buckets": np.empty(2 * capacity.entries, np.int32),
-        "budget": partly_filled(RISKS, people, np.float64),
-        "cursor": partly_filled(RISKS, people, np.int32),
-        "multiplier": partly_filled(RISKS, people, np.float32),
+        "budget": by_risk(np.float64),
+        "cursor": by_risk(np.int32),
+        "multiplier": by_risk(np.float32),
         "members": np.zeros((_planes(groups), people // 64 + 1), np.uint64),
         "set_aside": np.empty(people, np.int32),
     }

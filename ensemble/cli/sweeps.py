@@ -1,5 +1,6 @@
 """Commands that start, check and run a sweep."""
 
+import gc
 import signal
 import time
 from collections.abc import Iterator
@@ -97,12 +98,15 @@ def run(
 ) -> None:
     """Run a sweep on this machine. Run it again to resume or extend it."""
     started = time.monotonic()
+    gc.disable()  # what the imports make lasts, so neither this process nor its forks need scan it
     from ensemble.cluster.workforce import connect
     from ensemble.running.api import hiring, run_loaded, standby_for
     from ensemble.running.progress_bar import progress_bar
     from ensemble.store import Store
     from ensemble.sweep import load_sweep
 
+    gc.freeze()
+    gc.enable()
     store = Store(output)
     store.check_is_ours()
     overrides = {"replicates": replicates, "batch_size": batch_size}

@@ -6,7 +6,7 @@ from scipy.special import stdtrit
 
 STATISTICS = ("mean", "sd", "se", "ci_low", "ci_high", "q025", "q25", "q50", "q75", "q975", "n")
 _QUANTILES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
-_BLOCK_VALUES = 2**16  # small enough to stay in the processor's cache
+_BLOCK_VALUES = 2**17  # small enough to stay in the processor's cache
 
 
 def paired(values: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.float32]:
