@@ -14,7 +14,7 @@ from engine.measures import MEASURES, state_layout
 from engine.model import SETTING_NAMES
 from ensemble.cluster.slurm.profile import Profile
 from ensemble.models import _SPECS
-from ensemble.models.interface import Measures
+from ensemble.models.plan import Measures
 from ensemble.sources import Fertility, Mortality
 from ensemble.sweep import load_sweep
 from ensemble.sweep.spec import SweepSpec

@@ -7,8 +7,9 @@ from engine.inputs import InputError, suggest
 from ensemble.models.finished_runs import FinishedRunsSpec
 from ensemble.models.from_rates import RatesSpec
 from ensemble.models.from_sup import SupSpec
-from ensemble.models.interface import Context, Extent, Listing, Model, ModelSpec, Outcome, Plan
+from ensemble.models.interface import Context, Listing, Model, ModelSpec, Outcome
 from ensemble.models.multistate import MultistateSpec
+from ensemble.models.plan import Extent, Plan
 from ensemble.models.virtual import VirtualSpec
 
 __all__ = ["Context", "Extent", "Listing", "Model", "ModelSpec", "Outcome", "Plan", "spec_class"]

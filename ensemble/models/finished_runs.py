@@ -12,8 +12,9 @@ from engine.inputs import Findings, InputError, Inputs, Place, SimulationError
 from engine.measures import Layout, Values
 from engine.population import Genealogy
 from engine.socsim import read_population
-from ensemble.models.interface import Context, Extent, Model, ModelSpec, Plan
+from ensemble.models.interface import Context, Model, ModelSpec
 from ensemble.models.monthly import by_year
+from ensemble.models.plan import Extent, Plan
 from ensemble.models.population import Population
 from ensemble.models.socsim_runs import mark_of
 

@@ -5,135 +5,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field
 
-from engine.inputs import InputError, Inputs, suggest
+from engine.inputs import InputError, Inputs
 from engine.measures import (
-    AGES,
-    DEFAULT_AGE_GROUPS,
-    DEFAULT_KIN,
-    MEASURES,
-    Choice,
     Layout,
     Values,
-    parse_kin,
 )
 from engine.model import Study
 from engine.monthly import MAX_PEOPLE
 from engine.socsim import Execute
-from ensemble.schema import Section, Span, listed
+from ensemble.models.plan import Extent, Plan
+from ensemble.schema import Section
 from ensemble.sources import Library
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _BYTES_PER_PERSON = 450  # at the peak of simulating and measuring
-
-
-class Measures(Section):
-    """The sweep's [measures] table."""
-
-    include: list[str] | None = None  # None is the model's default
-    years: Span | None = None
-    year_step: int = Field(default=1, ge=1)
-    age_groups: list[int] = Field(default=list(DEFAULT_AGE_GROUPS), min_length=1)
-    kin: list[str] = Field(default=list(DEFAULT_KIN), min_length=1)
-    kin_by_sex: bool = False
-    by_group: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
-    custom: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
-
-    @field_validator("include", "by_group")
-    @classmethod
-    def _known_measures(cls, names: list[str] | None) -> list[str] | None:
-        for name in names or ():
-            if name not in MEASURES:
-                raise ValueError(f"there is no measure '{name}'. {suggest(name, MEASURES)}")
-        return names and list(dict.fromkeys(names))
-
-    @field_validator("kin")
-    @classmethod
-    def _known_kin(cls, names: list[str]) -> list[str]:
-        try:
-            for name in names:
-                parse_kin(name)
-        except InputError as error:
-            raise ValueError(str(error)) from None
-        return names
-
-    @field_validator("age_groups")
-    @classmethod
-    def _rising(cls, bounds: list[int]) -> list[int]:
-        if bounds != sorted(set(bounds)) or bounds[0] < 0 or bounds[-1] >= AGES:
-            raise ValueError(f"give each group's first age, rising, from 0 to {AGES - 1}")
-        return bounds
-
-    @property
-    def custom_functions(self) -> list[tuple[str, str]]:
-        """Each one's name, and its whole reference."""
-        return [(reference.rpartition(":")[2], reference) for reference in self.custom]
-
-    def choice(self, default: Sequence[str]) -> Choice:
-        names = list(self.kin)
-        for name in self.kin if self.kin_by_sex else ():
-            if "male_" not in name:
-                line, relation = (
-                    "matrilineal_" * ("matrilineal_" in name),
-                    name.removeprefix("matrilineal_"),
-                )
-                names += [f"{line}{sex}_{relation}" for sex in ("female", "male")]
-        include = default if self.include is None else self.include
-        return Choice(tuple(include), tuple(self.age_groups), tuple(dict.fromkeys(names)))
-
-
-class Extent(Section):
-    """The time and the groups that a model covers. A model without dates keeps the defaults."""
-
-    years: list[int] = Field(default=[0, 0])  # the first and last whole years simulated
-    first_reported: int = 0  # the first year after the burn-in
-    founded: float = 0.0  # the decimal year from which kin are on record
-    groups: int = 1
-
-    @classmethod
-    def shared_by(cls, extents: Sequence[Self]) -> Self:
-        return cls(
-            years=[max(e.years[0] for e in extents), min(e.years[1] for e in extents)],
-            first_reported=max(e.first_reported for e in extents),
-            founded=max(e.founded for e in extents),
-            groups=max(e.groups for e in extents),
-        )
-
-    def check_covers(self, plan: "Plan") -> None:
-        """For a model whose years are drawn, and so may not be those that the plan was made for."""
-        years = plan.years()
-        if not self.years[0] <= years[0] <= years[-1] <= self.years[1]:
-            raise InputError(
-                f"a draw simulates only {self.years[0]} to {self.years[1]}, but {years[0]} to "
-                f"{years[-1]} are measured. Set years in [measures] to what all draws simulate."
-            )
-
-
-class Plan(Section):
-    """What is measured, the same in every scenario."""
-
-    measures: Measures
-    extent: Extent
-
-    def years(self) -> tuple[int, ...]:
-        possible = self.extent.years
-        first, last = self.measures.years or (self.extent.first_reported, possible[1])
-        if not possible[0] <= first <= last <= possible[1]:
-            if possible[0] > possible[1] or not self.measures.years:
-                raise InputError(
-                    "there is no whole year that all scenarios simulate. Check final_year."
-                )
-            raise InputError(
-                f"measures.years asks for {first} to {last}, but {possible[0]} to {possible[1]} "
-                "are simulated. Change it, or final_year."
-            )
-        return tuple(range(first, last + 1, self.measures.year_step))
 
 
 @dataclass(eq=False)

@@ -25,7 +25,8 @@ from engine.model import (
 from engine.monthly import Simulation
 from ensemble.models.describe import describe_study
 from ensemble.models.functions import load_function
-from ensemble.models.interface import Context, Extent, Listing, Model, ModelSpec, PeopleLimit, Plan
+from ensemble.models.interface import Context, Listing, Model, ModelSpec, PeopleLimit
+from ensemble.models.plan import Extent, Plan
 from ensemble.models.population import Population
 from ensemble.schema import Section, Span, listed
 

@@ -11,17 +11,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from engine.continuous import Histories, Multistate
 from engine.inputs import InputError, suggest
 from engine.measures import AGES, Layout, Values, state_layout, state_measures
-from ensemble.models.interface import (
-    Context,
-    Extent,
-    Listing,
-    Measures,
-    Model,
-    ModelSpec,
-    Outcome,
-    Plan,
-)
+from ensemble.models.interface import Context, Listing, Model, ModelSpec, Outcome
 from ensemble.models.people_table import read_people
+from ensemble.models.plan import Extent, Measures, Plan
 from ensemble.models.population import data_frame
 from ensemble.schema import Section, Span, listed
 from ensemble.sources import Fertility, Mortality, TableSource

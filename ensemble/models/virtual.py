@@ -10,16 +10,8 @@ from engine.continuous import VirtualPopulation, VitalRates, grow
 from engine.inputs import InputError
 from engine.measures import SEXES, ByGeneration, Layout, Values, Variable
 from engine.population import NOBODY
-from ensemble.models.interface import (
-    Context,
-    Extent,
-    Listing,
-    Model,
-    ModelSpec,
-    Outcome,
-    PeopleLimit,
-    Plan,
-)
+from ensemble.models.interface import Context, Listing, Model, ModelSpec, Outcome, PeopleLimit
+from ensemble.models.plan import Extent, Plan
 from ensemble.models.population import data_frame, ids_of
 from ensemble.schema import Section, Span, listed
 from ensemble.sources import Fertility, Mortality

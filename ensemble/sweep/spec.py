@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ensemble.models.interface import Measures
+from ensemble.models.plan import Measures
 from ensemble.schema import Section, listed
 from ensemble.sweep.parameters import Distribution
 from ensemble.sweep.resolved import MAX_REPLICATES, Precision

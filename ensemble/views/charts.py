@@ -238,6 +238,9 @@ def main_trends(view: View, scenarios: Sequence[int], *, contrast: bool = False)
         ("occupancy", {"state": s})
         for s in (view.labels("state") if "occupancy" in variables else ())
     ]
+    if not any(name in variables for name, _ in wanted):
+        wanted = [("completed_parity", {})]
+        wanted += [("mean_age_first_marriage", {"sex": sex}) for sex in _SEXES]
     return (
         trend(view, name, scenarios, at, contrast=contrast)
         for name, at in wanted

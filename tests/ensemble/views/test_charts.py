@@ -8,7 +8,7 @@ import pytest
 import ensemble
 from ensemble import figures
 from ensemble.store import Store
-from ensemble.views.charts import Chart, Series, Style
+from ensemble.views.charts import Chart, Series, Style, main_trends
 from ensemble.views.drawing import sources_of
 from ensemble.views.headline import headline_table
 from ensemble.views.sources import view_of
@@ -87,6 +87,13 @@ def test_kinlessness_is_marked_whichever_kin_are_measured(tmp_path, client):
         ensemble.run(write_sweep(tmp_path, text), tmp_path / "s", client=client, progress=False)
     figure = figures.trend(tmp_path / "s", "kinless", year=2000, sex="male")
     assert "Too high for age group 15-19 to 100+" in caption(figure)
+
+
+def test_a_store_of_families_alone_has_trends(tmp_path, client):
+    text = SMALL.replace('"pyramids", "rates"', '"parity", "marriage"')
+    ensemble.run(write_sweep(tmp_path, text), tmp_path / "s", client=client, progress=False)
+    found = main_trends(view_of(Store(tmp_path / "s")), [0])
+    assert [chart.x_label for chart in found] == ["Year of birth", "Year", "Year"]
 
 
 def test_the_headline_marks_missing_kin_and_rounds_differences_by_their_own_margin(results):
