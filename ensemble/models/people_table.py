@@ -16,15 +16,21 @@ _COLUMNS = ("state", *_NUMBERS)
 
 def read_people(file: InputFile, check_state: Callable[[str], object]) -> dict[str, NDArray[Any]]:
     """The columns that the table has. Ids stay text unless all are plain whole numbers."""
-    sheet = read_sheet(file, None, lambda cells: any(cell.lower() in _COLUMNS for cell in cells))
-    names = [cell.lower() for cell in sheet.header.cells]
+    sheet = read_sheet(
+        file,
+        None,
+        lambda cells: any(cell.lower() in _COLUMNS for cell in cells),
+        f"one or more of {', '.join(_COLUMNS)}",
+    )
+    names, header = (
+        [cell.lower() for cell in sheet.header.cells],
+        Place(file.label, sheet.header.line),
+    )
     for name in filter(None, names):
-        if name not in (*_COLUMNS, "id") or names.count(name) > 1:
-            cure = "Keep one." if names.count(name) > 1 else suggest(name, _COLUMNS)
-            raise InputError(
-                f"'{name}' is not a column here, or is there twice. {cure}",
-                Place(file.label, sheet.header.line),
-            )
+        if name not in (*_COLUMNS, "id"):
+            raise InputError(f"'{name}' is not a column here. {suggest(name, _COLUMNS)}", header)
+        if names.count(name) > 1:
+            raise InputError(f"two columns are called {name}. Keep one.", header)
     if not sheet.rows:
         raise InputError("there is nobody in this table. Add a row a person.", Place(file.label))
     columns: dict[str, list[Any]] = {name: [] for name in names}
@@ -35,12 +41,15 @@ def read_people(file: InputFile, check_state: Callable[[str], object]) -> dict[s
             for name, cell in zip(names, cells, strict=False):
                 if name == "state":
                     check_state(cell)
-                is_number = name in _NUMBERS
-                columns[name].append(
-                    parse_number(cell.replace(",", "."), name) if is_number else cell
-                )
+                columns[name].append(_number(cell, name) if name in _NUMBERS else cell)
         except InputError as error:
             raise InputError(str(error), Place(file.label, line)) from None
     if "id" in columns and all(re.fullmatch(r"0|[1-9][0-9]{0,17}", own) for own in columns["id"]):
         columns["id"] = list(map(int, columns["id"]))
     return {name: np.array(values) for name, values in columns.items() if name}
+
+
+def _number(cell: str, name: str) -> float:
+    if name == "born" and re.fullmatch(r"[12],\d{3}", cell):
+        raise InputError(f"born is {cell}. Write the year without a thousands separator.")
+    return parse_number(cell if "." in cell else cell.replace(",", "."), name)

@@ -30,7 +30,10 @@ class Sheet(NamedTuple):
     rows: list[Row]
 
 
-def read_sheet(file: InputFile, sheet: str | None, is_header: Callable[[list[str]], bool]) -> Sheet:
+def read_sheet(
+    file: InputFile, sheet: str | None, is_header: Callable[[list[str]], bool], expected: str
+) -> Sheet:
+    """`expected` says what the header must name."""
     try:
         for rows in _readings(file, sheet):
             titles: list[str] = []
@@ -42,10 +45,7 @@ def read_sheet(file: InputFile, sheet: str | None, is_header: Callable[[list[str
         raise InputError(
             f"cannot split this into cells: {error}. Save it as CSV.", Place(file.label)
         ) from None
-    raise InputError(
-        "there is no header row. It must name an 'Age' column, or a 'Year' column and then ages.",
-        Place(file.label),
-    )
+    raise InputError(f"there is no header row. It must name {expected}.", Place(file.label))
 
 
 def lines_naming(file: InputFile, location: str) -> bytes:

@@ -29,7 +29,9 @@ class RateTable:
 
     def __init__(self, file: InputFile, source: TableSource, event: str) -> None:
         self.label, self._event = file.label, event
-        sheet = read_sheet(file, source.sheet, is_header)
+        sheet = read_sheet(
+            file, source.sheet, is_header, "an 'Age' column, or a 'Year' column and then ages"
+        )
         found = list(records(sheet, source, event, file.label))
         if not found:
             raise InputError("there are no rates below the header. Add them.", Place(file.label))

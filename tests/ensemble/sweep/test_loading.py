@@ -260,6 +260,21 @@ def test_a_multistate_models_people_keep_their_ids(tmp_path, ids):
     assert (table["id"].tolist(), table["age"].astype(int).tolist()) == (ids, [70, 0, 30])
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("born;state\n1,950;a", "line 2: born is 1,950"),
+        ("born,Born\n1950,1960", "line 1: two columns are called born"),
+        ("age\n1", "must name one or more of state"),
+    ],
+)
+def test_a_faulty_table_of_people_is_refused(tmp_path, table, message):
+    (tmp_path / "p.csv").write_text(table)
+    model = {"type": "multistate", "states": ["a", "b"], "matrix": [[-1, 1], [0, 0]]}
+    with pytest.raises(InputError, match=message):
+        load_sweep({"model": model | {"people": tmp_path / "p.csv"}})
+
+
 def test_a_new_scenario_may_not_take_an_old_ones_draws(tmp_path):
     text = SMALL + "[uncertainty]\nbint = { integers = [9, 20] }\n[scenarios.a]\n"
     old, new = (
