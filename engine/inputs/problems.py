@@ -62,11 +62,11 @@ class Findings:
 
     def __init__(self) -> None:
         self._errors: dict[Problem, None] = {}
-        self._warnings: dict[Hashable, Problem] = {}
+        self._warnings: dict[Hashable, Problem | None] = {}
 
     @property
     def warnings(self) -> list[Problem]:
-        return list(self._warnings.values())
+        return list(dict.fromkeys(filter(None, self._warnings.values())))
 
     @property
     def error_count(self) -> int:
@@ -78,6 +78,10 @@ class Findings:
     def warn(self, message: str, place: Place | None = None, *, topic: Hashable = None) -> None:
         """Keep only the first warning on a topic, which by default is the message itself."""
         self._warnings.setdefault(topic or message, Problem(message, place))
+
+    def dismiss(self, topic: Hashable) -> None:
+        """Drop any warning on the topic, earlier or later."""
+        self._warnings[topic] = None
 
     @contextmanager
     def catching(self, place: Place | None = None) -> Iterator[None]:

@@ -14,7 +14,8 @@ from ensemble.models.functions import cause_of
 from ensemble.running.status import ended_job, has_slurm_jobs
 from ensemble.store import Ledger, Store, StoreError
 from ensemble.store.folder import software
-from ensemble.store.progress import Progress, locked
+from ensemble.store.lock import locked
+from ensemble.store.progress import Progress
 from ensemble.store.shards import read_replicates
 from ensemble.sweep import Loaded, Runner, Sweep
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ensemble.cluster.slurm import commands
 from ensemble.store import Ledger, Store
-from ensemble.store.progress import ACTIVE, SILENCE, Progress
+from ensemble.store.progress import ACTIVE, SILENCE, STALL, Progress
 from ensemble.sweep import Sweep
 
 MOST_FAILURES = 100
@@ -131,7 +131,7 @@ def _state(
     resume = "Run or submit the sweep again to resume."
     coordinators = [job for job in jobs or () if job.role == "coordinator" and not job.is_ending]
     if progress and progress.is_alive(ended_job(store, jobs)):
-        if (silence := time.time() - progress.updated) > SILENCE / 4:
+        if (silence := time.time() - progress.updated) > STALL:
             return "stalled", f"The coordinator, {progress}, has been silent for {silence:.0f} s."
         if not progress.workers and time.time() - progress.started > SILENCE:
             return "stalled", "No worker is connected."

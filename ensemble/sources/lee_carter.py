@@ -46,5 +46,8 @@ class LeeCarter(NamedTuple):
             steps += self.sd * rng.standard_normal() / np.sqrt(self.span)
         steps[0] *= 1 + lag
         if rng is not None:
-            steps += self.sd * rng.standard_normal(years)
+            shocks = rng.standard_normal(years)
+            # The index had already wandered from the last period's mean by that period's end.
+            shocks[0] *= np.sqrt(1 + lag * (4 * lag + 1) / (6 * lag + 3))
+            steps += self.sd * shocks
         return np.asarray(last * np.exp(np.multiply.outer(np.cumsum(steps), self.response)))

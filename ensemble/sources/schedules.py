@@ -30,6 +30,7 @@ class Library:
         for sex in SEXES if event != "birth" else SEXES[:1]:
             if name := source.file or getattr(source, sex):
                 tables[sex] = table = self._table(name, source, event)
+                self._warn_of_doubts(table, sex)
                 if (
                     table.titled_sex not in (None, sex)
                     and table.sexes == {None}
@@ -45,9 +46,20 @@ class Library:
                 "this table does not tell the sexes apart, so both get the same death rates.",
                 Place(tables["female"].label),
             )
-        if event != "death" and "male" in tables and tables["male"].sexes - {"total"} == {"female"}:
+        if event != "death" and "male" in tables and tables["male"].sexes == {"female"}:
             del tables["male"]
         return Schedule(source, event, tables, self._inputs.findings)
+
+    def _warn_of_doubts(self, table: RateTable, sex: str) -> None:
+        findings, place = self._inputs.findings, Place(table.label)
+        if table.doubt:
+            findings.warn(f"{table.doubt}. Set unit to settle it.", place, topic=("unit", place))
+        if "total" in table.sexes and table.sexes & set(SEXES) == set(SEXES) - {sex}:
+            findings.warn(
+                f"there are no rows for {sex}s, who get the rates of both sexes. Add their own.",
+                place,
+                topic=("total", place),
+            )
 
     def _table(self, name: str, source: TableSource, event: str) -> RateTable:
         key = (
@@ -103,10 +115,14 @@ class Schedule:
                 self._observed([year] if year is not None else years[:1]), len(years), axis=0
             )
         future = range(self.years.stop, years.stop) if self.has_projection else range(0)
-        if self.has_projection and not future and self._source.project != "hold":
+        topic = ("idle projection", self._event, repr(self._source))
+        if future:
+            self._findings.dismiss(topic)  # other scenarios may share the source and end sooner
+        elif self.has_projection and self._source.project != "hold":
             self._findings.warn(
                 f"the {self._event} rates' data cover every simulated year, so their parameters or "
-                "projection have no effect. Simulate later years, or end the data with until."
+                "projection have no effect. Simulate later years, or end the data with until.",
+                topic=topic,
             )
         observed = [year for year in years if year not in future]
         parts = [self._observed(observed)] if observed else []

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.inputs import InputError, InputFile, Place, parse_number
-from engine.measures import AGES, SEXES
+from engine.measures import AGES
 from ensemble.sources.cells import Sheet, read_sheet
-from ensemble.sources.labels import MISSING, PARITY_COLUMNS, age_edges, plain
+from ensemble.sources.labels import MISSING, PARITY_COLUMNS, age_edges, plain, sex_of
 from ensemble.sources.records import Record, is_header, records
 from ensemble.sources.spec import TableSource, Unit
 from ensemble.sources.units import Reading, evident_reading, given_reading, unclear
@@ -48,6 +48,7 @@ class RateTable:
         self._decimal_comma = not any("." in r.text and r.text not in MISSING for r in found)
         self._unit_given = source.unit
         self._reading = self._chosen_reading(source.unit, sheet, file)
+        self.doubt = self._reading.doubt
         if self._reading.per > 1:
             self._check_commas(found)
         self._known: dict[tuple[int, str, str], NDArray[np.float64]] = {}
@@ -64,7 +65,7 @@ class RateTable:
 
     def _read_hazards(self, year: int, sex: str, column: str) -> NDArray[np.float64]:
         own_year = year if self.years else None
-        own_sex = sex if self.sexes & set(SEXES) else next(iter(self.sexes))
+        own_sex = next((s for s in (sex, None, "total") if s in self.sexes), sex)
         hazards = np.zeros(AGES)
         for position, first in enumerate(self._edges[:-1]):
             record = self._cells.get((column, own_year, own_sex, first))
@@ -152,10 +153,10 @@ class RateTable:
         if self._event == "birth" and _UN_COLUMNS & headings.keys():
             return given_reading("per_1000")
         column = self.columns[0]
-        # A column for one sex, or for one year, has no name of its own.
-        own = [headings[column]] if column else sheet.header.cells
-        text = " ".join([sheet.title, PurePosixPath(file.key).name, *own])
-        return evident_reading(column, text, self._event, Place(self.label))
+        # Columns for each sex have no name of their own, but may carry a unit: Female (%).
+        own = [headings[column]] if column else filter(sex_of, sheet.header.cells)
+        text = f"{sheet.title} {PurePosixPath(file.key).name}"
+        return evident_reading(column, " ".join(own), text, self._event, Place(self.label))
 
     def _check_commas(self, found: list[Record]) -> None:
         """Among whole numbers, 13,450 may well be thousands."""

@@ -7,41 +7,48 @@ from engine.inputs import InputError, Place
 from ensemble.sources.labels import plain
 from ensemble.sources.spec import Unit
 
-_PER = re.compile(r"per[ _]?(thousand|1(?:0{0,2}[ ,.]?000|00))(?![ ,.]?000|\d)")
-# Not the 95% of an interval, nor the %20 of a downloaded file's name.
-_PER_CENT = re.compile(r"(?<!\d)(?<!\d )%(?!\d)|per[ _]?cent(?!ile)")
+_PER = re.compile(r"per[ _]?(thousand|10{0,2}[ ,.'_]?000)(?![ ,.'_]?000|\d)")
+# Not the 95% of an interval, nor the escapes in a downloaded file's name.
+_PER_CENT = re.compile(r"(?<!\d)(?<!\d )(%(?![0-9a-f]{2})|\bper ?cent\b)|(?<![a-z])per[ _]?100")
 _PROBABILITY = re.compile(r"qx|probabilit")
-_RATE_COLUMN = re.compile(r"mx|rate|as[mdf]r")  # a column's name has lost its blanks
-# Not the "rate" of "moderate".
-_RATE = re.compile(r"mx|as[mdf]r|(?:^|[^a-z]|death|birth|ity|hazard|central|annual)rate")
+_RATE = re.compile(r"mx|rate|as[mdf]r")
+_NOT_RATES = re.compile(r"(accu|calib|emi|gene|illust|integ|lite|mig|mode|ope|sepa)rate|strateg")
 
 
 class Reading(NamedTuple):
     is_probability: bool
     per: int = 1
+    doubt: str | None = None  # a warning, where the words allow another reading
 
 
 def given_reading(unit: Unit) -> Reading:
     return Reading(unit == "probability", int(unit[4:]) if unit.startswith("per_") else 1)
 
 
-def evident_reading(column: str, text: str, event: str, place: Place) -> Reading:
-    """`column` is a plain name, and `text` everything else that describes the table."""
-    text = text.lower()
+def evident_reading(column: str, heading: str, text: str, event: str, place: Place) -> Reading:
+    """`column` is the plain form of `heading`, and `text` all else that describes the table."""
     # A life table's title may give its radix, "per 100,000", which is not the unit of mx.
     if event == "death" and re.fullmatch(r"n?[mq]x", column):
         return Reading("q" in column)
-    found = _PER.search(f"{text} {column}")
-    per = int(plain(found[1]).replace("thousand", "1000")) if found else 1
-    if not found and _PER_CENT.search(text):
-        raise unclear("the table speaks of per cent, which may be a rate or a share", place)
-    for clues, rate in ((column, _RATE_COLUMN), (f"{text} {column}", _RATE)):
+    text = _NOT_RATES.sub("", f"{text} {column}".lower())
+    found = _PER.search(f"{heading.lower()} {text}")
+    per, doubt = int(plain(found[1]).replace("thousand", "1000")) if found else 1, None
+    if not found and _PER_CENT.search(heading.lower()):
+        raise unclear("the heading says per cent, which may be a rate or a share", place)
+    # Birth rates that are a hundred times too high are refused for their size.
+    if not found and event != "birth" and _PER_CENT.search(text):
+        doubt = "this speaks of per cent or per 100, but its values are read as per person"
+    for clues in (column, text):
         is_probability = bool(_PROBABILITY.search(clues))
-        if is_probability != bool(rate.search(clues)):
-            return Reading(is_probability, per)
-    if event == "death" and (is_probability or not found):
+        if is_probability != bool(_RATE.search(clues)):
+            return Reading(is_probability, per, doubt)
+    if found and is_probability:
+        if re.search(r"\bn?qx\b", text) and "mx" not in text:  # as in "mortality rates (qx)"
+            return Reading(True, per)
+        doubt = "this speaks of both rates and probabilities, and its values are read as rates"
+    if event == "death" and not found:
         raise unclear("nothing says whether these are death rates or probabilities", place)
-    return Reading(False, per)
+    return Reading(False, per, doubt)
 
 
 def unclear(reason: str, place: Place) -> InputError:

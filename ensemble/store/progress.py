@@ -1,6 +1,5 @@
-"""The one writer's lock, and the heartbeat by which everybody else knows how it is doing."""
+"""The writer's heartbeat, by which everybody else knows how it is doing."""
 
-import errno
 import json
 import os
 import secrets
@@ -13,16 +12,15 @@ from dataclasses import asdict, dataclass, fields
 from typing import Self
 
 import psutil
-from filelock import FileLock, Timeout
 
 from ensemble.store.files import write_whole
 from ensemble.store.folder import Store, StoreError
 
 BEAT = 1.0  # seconds
-_MISSED_BEATS = 4
 SILENCE = 60.0  # after which a writer on another machine is taken for dead
 _FENCE_RETRIES = (0.1, 0.3, 1, 3, 0)
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # as some Lustre and NFS disks answer
+HEARTBEAT = "progress.json"
+STALL = SILENCE / 4  # allows for clocks that differ, and for a network disk's cache
 ACTIVE = ("starting", "running", "summarising")
 
 
@@ -42,9 +40,9 @@ class Progress:
     dask_dashboard: str | None = None
 
     @classmethod
-    def read(cls, store: Store) -> Self | None:
+    def read(cls, store: Store, name: str = HEARTBEAT) -> Self | None:
         try:
-            content = json.loads((store.records / "progress.json").read_bytes())
+            content = json.loads((store.records / name).read_bytes())
             return cls(**{f.name: content[f.name] for f in fields(cls) if f.name in content})
         except (OSError, ValueError, TypeError):
             return None
@@ -55,7 +53,7 @@ class Progress:
             return False
         if self.host != socket.gethostname():
             has_ended = ended_job is not None and self.slurm_job == ended_job
-            return time.time() - self.updated < (_MISSED_BEATS * BEAT if has_ended else SILENCE)
+            return time.time() - self.updated < (STALL if has_ended else SILENCE)
         try:
             process = psutil.Process(self.pid)
             # A process id may have been given out again.
@@ -73,9 +71,9 @@ class Progress:
 class Writer:
     """The right to change a store. Set `progress`; a thread writes it out."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, name: str = HEARTBEAT) -> None:
         now, process = time.time(), psutil.Process()
-        self._store = store
+        self._store, self._name = store, name
         self.progress = Progress(
             secrets.token_hex(8),
             socket.gethostname(),
@@ -93,7 +91,7 @@ class Writer:
                 self.progress.state, self.progress.message = state, message
             self.progress.updated = time.time()
             write_whole(
-                self._store.records / "progress.json", json.dumps(asdict(self.progress)).encode()
+                self._store.records / self._name, json.dumps(asdict(self.progress)).encode()
             )
 
     def is_cancelled(self) -> bool:
@@ -137,39 +135,3 @@ def check_is_writing(store: Store, token: str) -> None:
 
 def ask_to_cancel(store: Store, progress: Progress) -> None:
     write_whole(store.records / "cancel", progress.token.encode())
-
-
-@contextmanager
-def locked(store: Store, *, ended_job: str | None = None) -> Iterator[None]:
-    """Keep other writers out. The system frees a dead writer's lock.
-
-    Some cluster file systems lock within one machine only, so a live heartbeat counts too,
-    unless it has stopped and is that of `ended_job`, a SLURM job that seems to be over.
-    """
-    store.check_is_ours()
-    store.records.mkdir(parents=True, exist_ok=True)
-    # A soft lock, which is only a file, would outlive a writer that is killed.
-    lock = FileLock(store.records / "lock", thread_local=False, fallback_to_soft=False)
-    holder = Progress.read(store)
-    is_taken = bool(holder and holder.is_alive())
-    if holder and is_taken and ended_job and holder.slurm_job == ended_job:
-        # Another user, or this folder under another path, sees no jobs even while they run.
-        time.sleep(_MISSED_BEATS * BEAT)
-        is_taken = Progress.read(store) != holder
-    try:
-        lock.acquire(timeout=0.5)
-    except Timeout:
-        is_taken = True
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
-        (store.records / "lock").touch()  # it also marks the folder as ours
-    try:
-        if is_taken:
-            raise StoreError(
-                f"{store.label} is being written by {holder or 'another process'}. "
-                f"Wait for it, or stop it with `kinsemble cancel {store.label}`."
-            )
-        yield
-    finally:
-        lock.release()

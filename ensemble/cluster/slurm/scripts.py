@@ -9,10 +9,12 @@ from ensemble.cluster.slurm.commands import job_name
 from ensemble.cluster.slurm.profile import Profile
 from ensemble.store import Store
 
-# Starts its arguments again after a crash, or a kill for want of memory.
+# Starts its arguments again after a crash or a kill for want of memory, unless they keep dying
+# as they start.
 _REVIVING = (
-    'for _ in $(seq 100); do "$@"; code=$?; '
-    "case $code in 134|137|139) sleep 1 ;; *) break ;; esac; done; exit $code"
+    'quick=0; while [ $quick -lt 5 ]; do SECONDS=0; "$@"; code=$?; '
+    "case $code in 13[4579]) ;; *) break ;; esac; "
+    "quick=$((SECONDS < 10 ? quick + 1 : 0)); done; exit $code"
 )
 
 
@@ -61,7 +63,7 @@ def worker_command(store: Store, profile: Profile, *options: str) -> list[str]:
 
 def reviving(command: list[str]) -> list[str]:
     """For a worker that shares its job, which therefore does not end with it."""
-    return ["sh", "-c", _REVIVING, "worker", *command]
+    return ["bash", "-c", _REVIVING, "worker", *command]
 
 
 def _script(

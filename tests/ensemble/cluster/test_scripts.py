@@ -100,3 +100,9 @@ def test_the_environment_does_not_override_the_profile(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     script = scripts.worker_script(Store(tmp_path / "s"), Profile(account="mine"))
     assert commands.submit(script, tmp_path) == ",,exported"
+
+
+@pytest.mark.parametrize(("ending", "starts"), [("kill -KILL $$", 5), ("exit 1", 1), ("true", 1)])
+def test_only_a_killed_worker_is_started_again_and_not_for_ever(tmp_path, ending, starts):
+    subprocess.run(scripts.reviving(["sh", "-c", f"echo >> starts; {ending}"]), cwd=tmp_path)
+    assert len((tmp_path / "starts").read_text()) == starts

@@ -2,6 +2,8 @@ import json
 import shutil
 import subprocess
 import sys
+import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ import xarray as xr
 import ensemble
 from engine import InputError, KinsembleError
 from ensemble.cluster.workforce import WorkerDied, Workforce
-from ensemble.running import batch, coordinator
+from ensemble.running import coordinator
 from ensemble.store import Ledger, Store, progress
 from tests.support.places import CONFORMANCE
 from tests.support.studies import block, people, write
@@ -324,13 +326,14 @@ def test_a_batch_whose_workers_die_keeps_what_it_held_before(tmp_path, run, monk
 
 
 def test_a_worker_waits_out_a_progress_file_that_is_briefly_unreadable(tmp_path, run, monkeypatch):
-    answers = [None, None]
+    answers, read = [None, None], progress.Progress.read
 
-    class Flaky:
-        @staticmethod
-        def read(store):
-            return answers.pop() if answers else progress.Progress.read(store)
+    def flaky_for_workers(*arguments):
+        is_worker = threading.current_thread() is not threading.main_thread()
+        with suppress(IndexError):
+            return answers.pop() if is_worker else read(*arguments)
+        return read(*arguments)
 
-    monkeypatch.setattr(batch, "Progress", Flaky)
+    monkeypatch.setattr(progress.Progress, "read", flaky_for_workers)
     assert run(write_sweep(tmp_path), tmp_path / "s").replicates["completed"].all()
     assert not answers

@@ -86,6 +86,11 @@ def test_lee_carter_recovers_a_yearly_walk_from_its_five_year_means():
     fitted = LeeCarter.fit(np.exp(walk.mean(axis=1))[:, None], periods)
     assert fitted.sd == pytest.approx(0.01, rel=0.05)
     assert fitted.drift == pytest.approx(-0.002, abs=4 * 0.01 / np.sqrt(walk.size))
+    rng = np.random.default_rng(2)
+    first_years = np.log([fitted.project(np.ones(1), 1, rng, lag=2) for _ in range(4000)])
+    assert first_years.std() == pytest.approx(
+        (walk[1:, 0] - walk[:-1].mean(axis=1)).std(), rel=0.07
+    )
 
 
 def test_a_steady_decline_in_five_year_periods_goes_on_without_noise(tmp_path):
@@ -187,10 +192,12 @@ scale = { event = "death", by = 5, years = [1990, 2001], ages = [20, 39], sex = 
     assert "--overwrite" in kinsemble("rates", sweep, "-o", tmp_path / "out", code=2)
 
 
-@pytest.mark.parametrize(("final_year", "is_idle"), [(2000, True), (2001, False)])
+@pytest.mark.parametrize(
+    ("final_year", "is_idle"), [([2000], True), ([2001], False), ([2000, 2001], False)]
+)
 def test_a_projection_that_the_data_leave_no_room_for_is_warned_of(falling, final_year, is_idle):
     text = '[model]\nmortality = { file = "mx.csv", project = "trend" }\n'
     text += "fertility = { tfr = 2, mean_age = 28 }\nfounders = 100\nexact_fertility = false\n"
-    text += f"first_year = 1995\nfinal_year = {final_year}"
+    text += f"first_year = 1995\n[grid]\nfinal_year = {final_year}"
     warnings = load_sweep(write_sweep(falling, text)).warnings
     assert any("no effect" in str(warning) for warning in warnings) == is_idle

@@ -217,13 +217,8 @@ DEATHS = "Year,Age,Female,Male\n" + "".join(
         (UN, {"location": "Afganistan"}, "Did you mean 'Afghanistan'"),
         (DEATHS, {"event": "death", "name": "moderate.csv"}, "death rates or probabilities"),
         (DEATHS.replace(",0.0", ",0.00"), {"event": "death", "name": "mx.csv"}, "live to 105"),
-        ("Duration,Divorce rate (%)\n0-9,1.2\n10+,0.4", {"event": "divorce"}, "speaks of per cent"),
+        ("Duration,Divorce rate (%)\n0-9,1.2\n10+,0.4", {"event": "divorce"}, "says per cent"),
         (LONG.replace("Age", "AgeGrpStart"), {}, "the rates in 2000 come to 0.0019"),
-        (
-            "Age,Sex,mx\n0-84,F,.01\n85+,F,.2\n0-84,Total,.02\n85+,Total,.2",
-            {"event": "death"},
-            "no male rate",
-        ),
         (gzip.compress(UN.encode())[:-20], {"location": "KOR"}, "gzip file is damaged"),
         (LONG, {"column": "asf"}, "Did you mean 'ASFR'"),
     ],
@@ -266,7 +261,11 @@ def test_a_life_tables_column_outranks_its_title_and_follows_the_unit(tmp_path):
         ("Deaths per 1000 2019\nAge,value", {}, 1000, False),
         ("Deaths per 10,000\nAge,value", {}, 10_000, False),
         ("Deaths per 100 000\nAge,value", {}, 100_000, False),
-        ("Deaths per 100 people\nAge,value", {}, 100, False),
+        ("Deaths per 100'000\nAge,value", {}, 100_000, False),
+        ("Mortality rates (qx) per 100,000\nAge,value", {}, 100_000, True),
+        ("Death rates, with 95 per cent intervals (Working Paper 100)\nAge,value", {}, 1, False),
+        ("Age,value", {"name": "usarates_%C3%96.csv"}, 1, False),
+        ("United Arab Emirates, probability of dying\nAge,value", {}, 1, True),
         ("Age,Deaths (%)", {"unit": "per_100"}, 100, False),
         ("With 95% intervals\nAge,value", {"name": "US%20DeathRates.csv"}, 1, False),
     ],
@@ -275,3 +274,18 @@ def test_the_unit_comes_from_the_words_around_a_table(tmp_path, heading, keys, p
     value = per * (-np.expm1(-0.1) if is_probability else 0.02)
     table = heading + "".join(f"\n{age},{value}" for age in range(0, 90, 5))
     np.testing.assert_allclose(rates(tmp_path, table, "death", **keys), 0.02)
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        ("Death rates per 100 people\nAge,Female,Male\n0+,0.5,0.5", "per cent or per 100"),
+        ("Rates per 1000, from probabilities\nAge,Female,Male\n0+,20,20", "both rates and"),
+        ("Age,Sex,mx\n0+,F,0.01\n0+,Total,0.02", "no rows for males"),
+        ("Death rates\nAge,Female,Male,% change\n0+,0.02,0.02,3", None),
+    ],
+)
+def test_a_table_that_allows_another_reading_gets_a_warning(tmp_path, table, warning):
+    (tmp_path / "t.csv").write_text(table)
+    Library(inputs := Inputs(tmp_path)).schedule(Mortality(file="t.csv"), "death")
+    assert [warning in str(own) for own in inputs.findings.warnings] == [True] * bool(warning)

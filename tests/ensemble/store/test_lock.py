@@ -12,7 +12,8 @@ import ensemble
 from ensemble.running.status import status_of
 from ensemble.statistics.summary import write_summary
 from ensemble.store import Ledger, Store, StoreError
-from ensemble.store.progress import Writer, locked
+from ensemble.store.lock import locked
+from ensemble.store.progress import SILENCE, STALL, Progress, Writer
 from tests.support.sweeps import SMALL, write_sweep
 
 
@@ -34,15 +35,13 @@ def test_a_disk_without_locks_goes_by_the_heartbeat(store, monkeypatch, code):
         raise OSError(code, "no locks here")
 
     monkeypatch.setattr(fcntl, "flock", refuse)
-    # The first leaves nothing that keeps the second out, as it would if it had been killed.
-    with (
-        locked(store),
-        locked(store),
-        writer_elsewhere(store).beating(),
-        pytest.raises(StoreError, match="node1"),
-        locked(store),
-    ):
+    with locked(store), pytest.raises(StoreError, match="being written"), locked(store):
         pass
+    killed = replace(writer_elsewhere(store).progress, updated=time.time() - SILENCE)
+    (store.records / "lease.json").write_text(json.dumps(asdict(killed)))
+    with locked(store):
+        assert Progress.read(store, "lease.json").host != "node1"
+    assert not (store.records / "lease.json").exists()
 
 
 def test_a_job_that_is_not_listed_holds_the_store_until_its_heartbeat_stops(store):
@@ -59,7 +58,7 @@ def test_a_job_that_is_not_listed_holds_the_store_until_its_heartbeat_stops(stor
 @pytest.mark.parametrize(("submitted", "state"), [("42", "dead"), ("41", "stalled")])
 def test_a_silent_coordinator_is_dead_once_its_job_has_gone(store, submitted, state):
     store.job_record.write_text(json.dumps({"id": submitted}))
-    progress = replace(writer_elsewhere(store).progress, updated=time.time() - 16)
+    progress = replace(writer_elsewhere(store).progress, updated=time.time() - STALL - 1)
     (store.records / "progress.json").write_text(json.dumps(asdict(progress)))
     assert status_of(store, store.sweep(), Ledger(store), []).state == state
 

@@ -14,7 +14,7 @@ echo "7|kinsemble-x-worker|PENDING|0:00|(Priority)"
 
 def test_the_status_does_not_wait_for_a_silent_slurm(tmp_path, client, monkeypatch):
     ensemble.run(write_sweep(tmp_path, SMALL), tmp_path / "s", client=client, progress=False)
-    (store := Store(tmp_path / "s")).job_record.write_text("{}")
+    (store := Store(tmp_path / "s")).job_record.write_text('{"id": "6"}')
     (tmp_path / "squeue").write_text(SILENT_SQUEUE)
     (tmp_path / "squeue").chmod(0o755)
     (tmp_path / "squeue.silent").touch()
