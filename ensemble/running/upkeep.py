@@ -18,7 +18,7 @@ def cancel(store: Store) -> list[str]:
     """Stop this store's coordinator and jobs, wait for them, and say what was stopped."""
     store.manifest()
     stopped, is_submitted = [], has_slurm_jobs(store)
-    if progress := _live_writer(store):
+    if progress := _live_writer(store, slurm_jobs(store)):
         ask_to_cancel(store, progress)
         stopped.append(str(progress))
     deadline = time.monotonic() + _PATIENCE
@@ -27,7 +27,7 @@ def cancel(store: Store) -> list[str]:
         jobs = commands.jobs_of(store.id) if is_submitted else []
         commands.cancel(job for job in jobs if not job.is_ending)
         stopped += [f"SLURM job {job.id} ({job.role})" for job in jobs]
-        if not jobs and not _live_writer(store):
+        if not jobs and not _live_writer(store, jobs if is_submitted else None):
             break
         time.sleep(0.5)
     if stopped:
@@ -36,9 +36,9 @@ def cancel(store: Store) -> list[str]:
     return list(dict.fromkeys(stopped))
 
 
-def _live_writer(store: Store) -> Progress | None:
+def _live_writer(store: Store, jobs: list[commands.Job] | None) -> Progress | None:
     progress = Progress.read(store)
-    return progress if progress and progress.is_alive(ended_job(store, slurm_jobs(store))) else None
+    return progress if progress and progress.is_alive(ended_job(store, jobs)) else None
 
 
 def verify(store: Store) -> tuple[list[str], int]:

@@ -41,13 +41,13 @@ class LeeCarter(NamedTuple):
         A path is a random walk whose drift is itself drawn from its sampling distribution.
         `last` is centred `lag` years before the last year of the data.
         """
-        steps = np.full(years, self.drift)
+        drift, shocks = self.drift, np.zeros(years)
         if rng is not None:
-            steps += self.sd * rng.standard_normal() / np.sqrt(self.span)
-        steps[0] *= 1 + lag
-        if rng is not None:
+            drift += self.sd * rng.standard_normal() / np.sqrt(self.span)
             shocks = rng.standard_normal(years)
-            # The index had already wandered from the last period's mean by that period's end.
-            shocks[0] *= np.sqrt(1 + lag * (4 * lag + 1) / (6 * lag + 3))
-            steps += self.sd * shocks
+        # The first step starts from the last period's mean, which the index had already left.
+        steps = np.full(years, drift)
+        steps[0] *= 1 + lag
+        shocks[0] *= np.sqrt(1 + lag * (4 * lag + 1) / (6 * lag + 3))
+        steps += self.sd * shocks
         return np.asarray(last * np.exp(np.multiply.outer(np.cumsum(steps), self.response)))

@@ -70,10 +70,11 @@ def _merged(model: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     elif "mortality" in changes and "fertility" in changes:
         base.pop("sup", None)
     changes = dict(changes)
-    for table, other in ((base, changes), (changes, base)):
-        is_size_alone = isinstance(table.get("founders"), int | str)
-        if is_size_alone and _at(other, ["founders", "ages"]):
-            table["founders"] = {"size": table["founders"]}
+    if isinstance(changes.get("founders"), dict) and isinstance(base.get("founders"), int | str):
+        base["founders"] = {"size": base["founders"]}
+    # A number stays one where there are no ages to keep, as existing stores have recorded it.
+    if isinstance(changes.get("founders"), int | str) and _at(base, ["founders", "ages"]):
+        changes["founders"] = {"size": changes["founders"]}
     merged = base | changes
     for key in ("settings", "founders"):
         if all(isinstance(table.get(key), dict) for table in (base, changes)):

@@ -218,6 +218,11 @@ def test_a_scenarios_founders_add_to_the_models(tmp_path, halves):
     assert loaded.sweep.scenarios[0].model["founders"] == {"size": 400, "ages": [0, 30]}
 
 
+def test_a_scenarios_empty_table_of_founders_changes_nothing(tmp_path):
+    loaded = load(tmp_path, SMALL + "[scenarios.same]\nfounders = {}")
+    assert len(loaded.model(0).study.founders) == 400
+
+
 @pytest.mark.parametrize("name", ["tfr", "scenario", "mean"])
 def test_a_parameter_gives_way_to_a_name_that_is_taken(tmp_path, name):
     text = SMALL.replace("2.8", f'"${name}"') + f"[grid]\n{name} = [2]"
