@@ -3,20 +3,22 @@
 LLVM splits them to fit any processor. The Python bodies say what they do.
 """
 
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import models, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from engine.compiled.intrinsics import ARRAY_DATA, ARRAY_SIZE, call_llvm
 from engine.compiled.routines import instructions
 
 _BYTE, _WORD = ir.IntType(8), ir.IntType(64)
-MASK_WORDS = 4
+LANES = 16  # whole numbers that are worked on together
 LINE_WORDS = 8  # of a cache line
 
 
@@ -32,8 +34,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, vector.lanes)
 
 
-_MASK = _Vector(_WORD, MASK_WORDS)
-_COUNTERS = _Vector(_BYTE, 64 * MASK_WORDS)
+_NUMBERS = _Vector(ir.IntType(32), LANES)
 
 
 def _address(builder: Any, array: Any, index: Any, lanes: Any) -> Any:
@@ -80,44 +81,62 @@ def store(array: NDArray[Any], index: int, vector: Any) -> None:
     array.flat[index : index + len(vector)] = vector
 
 
-@instructions(_MASK, lambda builder, array, index: _load(builder, array, index, _MASK.lanes))
-def load_mask(array: NDArray[np.uint64], index: int) -> Any:
-    return array.flat[index : index + MASK_WORDS]
+def _declare_operator(function: Any, emit: Callable[..., Any]) -> None:
+    """Between two vectors of numbers, or a vector and one number, as NumPy has it."""
+
+    def result(left: Any, right: Any) -> Any:
+        return _NUMBERS if left == _NUMBERS else None
+
+    def call(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = values
+        if signature.args[1] != _NUMBERS:
+            right = _repeated(builder, builder.trunc(right, left.type.element), LANES)
+        return emit(builder, left, right)
+
+    type_callable(function)(lambda _: result)
+    for right in (_NUMBERS, types.Integer):
+        lower_builtin(function, _NUMBERS, right)(call)
 
 
-@instructions(_MASK, lambda builder, one, other: builder.or_(one, other))
-def either(one: Any, other: Any) -> Any:
-    return one | other
+_declare_operator(operator.add, ir.IRBuilder.add)
+_declare_operator(operator.and_, ir.IRBuilder.and_)
+_declare_operator(operator.lshift, ir.IRBuilder.shl)
+_declare_operator(operator.rshift, ir.IRBuilder.ashr)
 
 
-@instructions(_MASK, lambda builder, one, other: builder.and_(one, other))
-def both(one: Any, other: Any) -> Any:
-    return one & other
+def _emit_clear_lanes(builder: Any, array: Any, index: Any) -> None:
+    _store(builder, array, index, _NUMBERS.lanes(None))
 
 
-@instructions(_MASK, lambda builder, one, other: builder.xor(one, other))
-def differing(one: Any, other: Any) -> Any:
-    return one ^ other
+@instructions(types.none, _emit_clear_lanes)
+def clear_lanes(array: NDArray[np.int32], index: int) -> None:
+    array.flat[index : index + LANES] = 0
 
 
-@instructions(_COUNTERS, lambda _: _COUNTERS.lanes(None))
-def new_counters() -> Any:
-    """A byte for each bit of a mask."""
-    return np.zeros(64 * MASK_WORDS, np.uint8)
+@instructions(_NUMBERS, lambda builder, array, index: _load(builder, array, index, _NUMBERS.lanes))
+def load_lanes(array: NDArray[np.int32], index: int) -> Any:
+    return array.flat[index : index + LANES]
 
 
-def _emit_counted(builder: Any, counters: Any, mask: Any) -> Any:
-    # A byte for each of its bits. A cast to single bits would be scalar code without AVX-512.
-    lanes, own = counters.type, builder.bitcast(mask, ir.VectorType(_BYTE, 8 * MASK_WORDS))
-    sources = ir.VectorType(ir.IntType(32), lanes.count)([bit // 8 for bit in range(lanes.count)])
-    chosen = lanes([1 << (bit % 8) for bit in range(lanes.count)])
-    bits = builder.and_(builder.shuffle_vector(own, own, sources), chosen)
-    return builder.sub(counters, builder.sext(builder.icmp_unsigned("==", bits, chosen), lanes))
+@instructions(_NUMBERS, lambda _: _NUMBERS.lanes(None))
+def zero_lanes() -> Any:
+    return np.zeros(LANES, np.int32)
 
 
-@instructions(_COUNTERS, _emit_counted)
-def counted(counters: Any, mask: Any) -> Any:
-    return counters + np.unpackbits(mask.view(np.uint8), bitorder="little")
+def _not_zero(builder: Any, numbers: Any) -> Any:
+    return builder.icmp_signed("!=", numbers, numbers.type(None))
+
+
+@instructions(_NUMBERS, lambda builder, own: builder.zext(_not_zero(builder, own), own.type))
+def are_any(numbers: Any) -> Any:
+    """1 in each lane that is not 0."""
+    return (numbers != 0).astype(np.int32)
+
+
+@instructions(types.int64, lambda builder, own: _as_bits(builder, _not_zero(builder, own)))
+def bits_of(numbers: Any) -> int:
+    """A bit for each lane that is not 0."""
+    return sum(1 << lane for lane in np.flatnonzero(numbers).tolist())
 
 
 def _emit_clamp(builder: Any, words: Any, low: Any, high: Any) -> Any:

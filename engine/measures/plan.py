@@ -57,7 +57,11 @@ def _coordinates(choice: Choice, years: NDArray[np.int64]) -> dict[str, Coordina
 
 
 def _take(subject: Subject) -> Values:
-    return take_all((MEASURES[name] for name in subject.choice.measures), subject)
+    """For the subject's rows. Kin are counted in no others, and the rest in all."""
+    measures = [MEASURES[name] for name in subject.choice.measures]
+    of_kin = [own for own in measures if own.take is kin.KIN.take]
+    values = take_all((own for own in measures if own.take is not kin.KIN.take), subject)
+    return {name: own[subject.rows] for name, own in values.items()} | take_all(of_kin, subject)
 
 
 @dataclass(frozen=True)
@@ -90,14 +94,13 @@ class ByYear:
         first, last = self.years[0], self.years[-1]
         frame = Frame(float(genealogy.end - 12 * (final_year + 1 - first)), last + 1 - first)
         rows = slice(None) if frame.years == len(self.years) else np.subtract(self.years, first)
-        everybody = Subject(genealogy, frame, self.choice, threads=self.threads)
-        values = {name: table[rows] for name, table in _take(everybody).items()}
+        values = _take(Subject(genealogy, frame, self.choice, threads=self.threads, rows=rows))
         if self.by_group:
             spells, choice = group_spells(genealogy), replace(self.choice, measures=self.by_group)
             members = (Membership(spells.where(spells.state == g + 1)) for g in range(self.groups))
-            parts = [_take(Subject(genealogy, frame, choice, own)) for own in members]
+            parts = [_take(Subject(genealogy, frame, choice, own, rows=rows)) for own in members]
             for name in parts[0]:
-                values[f"{name}_by_group"] = np.stack([part[name][rows] for part in parts])
+                values[f"{name}_by_group"] = np.stack([part[name] for part in parts])
         return values
 
     def take_after(self, known: Values, year: int, genealogy: Genealogy, final_year: int) -> Values:

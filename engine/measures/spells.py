@@ -17,7 +17,7 @@ class Spells(NamedTuple):
     end: NDArray[np.float64]
     state: NDArray[Any]
 
-    def where(self, kept: NDArray[Any]) -> "Spells":
+    def where(self, kept: NDArray[Any] | slice) -> "Spells":
         return Spells(*(column[kept] for column in self))
 
 

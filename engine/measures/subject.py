@@ -23,6 +23,7 @@ class Subject:
     choice: Choice = field(default_factory=Choice)
     membership: Membership = field(default_factory=Membership)
     threads: int = 1  # that may count kin
+    rows: NDArray[np.int64] | slice = field(default_factory=lambda: slice(None))  # that are wanted
 
     @property
     def age_groups(self) -> Bounds:

@@ -1,11 +1,11 @@
-"""Counts living and lost kin at every mid-year census, without looping over the years.
+"""Counts living and lost kin at mid-year censuses.
 
-A relative's life is an interval of censuses. Counts are a difference array, and "has any" and
-"lost any" are ORs of bit masks with a bit a year. People who share a year of birth and a sex
-share their cell in every year, so they are summed first and spread over the table once.
+A relative's life is an interval of censuses, and so two changes to a table by census and kind of
+kin. Running through a person's table then counts all kinds at once, each in a lane of one vector.
+Full siblings have the same ancestors, aunts and cousins, so those go into one table for them all.
 """
 
-from collections.abc import Iterable
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,71 +13,38 @@ from numpy.typing import NDArray
 
 from engine.compiled import inlined, kernel, routine
 from engine.compiled.columns import aligned, by_reference
-from engine.compiled.intrinsics import choose, copy_record
+from engine.compiled.intrinsics import choose, copy_record, lowest_bit
 from engine.compiled.vectors import (
-    MASK_WORDS,
-    both,
+    LANES,
+    are_any,
+    bits_of,
     clamp_bytes,
-    counted,
-    differing,
-    either,
-    load_mask,
-    new_counters,
+    clear_lanes,
+    load_lanes,
     store,
+    zero_lanes,
 )
+from engine.measures.kin.calendar import Calendar, census_after, census_in_year_of
 from engine.measures.kin.entries import (
-    NO_LOSS,
-    WINDOW,
     entry_of,
+    held_between,
     life_in,
     life_of,
     limits_of,
     row_in,
     slot_in,
+    without_loss,
 )
 from engine.measures.kin.itinerary import JOINED
 from engine.measures.kin.listing import list_kin
-from engine.measures.kin.network import BLOCK, BROOD_SIZE, Network
-from engine.measures.lexis import MID_YEAR
+from engine.measures.kin.network import BROOD_SIZE, Network
 
-_NO_EDGE = 255
-
-
-def _masks(bits: Iterable[int]) -> NDArray[np.uint64]:
-    words = [own >> (64 * word) & (2**64 - 1) for own in bits for word in range(MASK_WORDS)]
-    masks = aligned(len(words), np.uint64)
-    masks[:] = words
-    return masks
-
-
-# A mask has a bit for each census with a living relative, and then one for each year with a loss.
-_ALIVE_BEFORE = _masks((1 << census) - 1 for census in range(WINDOW + 1))
-_LOST_BEFORE = _masks(((1 << year) - 1) << WINDOW for year in range(WINDOW + 1))
-_LOST_IN = _masks((year != NO_LOSS) << (WINDOW + year) for year in range(NO_LOSS + 1))
-
-
-class Egos(NamedTuple):
-    """Spells in the population, sorted so that those of one cohort and sex are adjacent."""
-
-    person: NDArray[np.int64]
-    first: NDArray[np.int64]  # census
-    stop: NDArray[np.int64]
-    cohort: NDArray[np.int64]  # the census at which the person is aged 0
-    sex: NDArray[np.int64]
-
-
-class Ego(NamedTuple):
-    person: int
-    first: int
-    stop: int
-    origin: float  # the time at which the year of census 0 begins
-
-
-class _Block(NamedTuple):
-    person: NDArray[np.int64]
-    first: NDArray[np.int64]
-    stop: NDArray[np.int64]
-    origin: float
+_SLOTS = 64  # people and sibships that are listed together; their tables stay in the cache
+_SEAT = np.dtype([(name, "i8") for name in ("first", "stop", "sibship")])
+# In a table, a relative counts as 2, which leaves the lowest bit to say that one dies that year.
+_RELATIVE, _LOSS = 2, 1
+_BEREAVED_SHIFT = 16  # those with any kin and the bereaved are summed in halves of one number
+_MOST_MEMBERS = 2**16 - 1  # at a time, so that neither half overflows
 
 
 class Totals(NamedTuple):
@@ -88,120 +55,59 @@ class Totals(NamedTuple):
     bereaved: NDArray[np.float64]
 
 
-class _Cell(NamedTuple):
-    """The sums of one block."""
-
-    changes: NDArray[np.int32]  # (kin, census)
-    counts: NDArray[np.uint8]  # (kin, bit of a mask)
-    masks: NDArray[np.uint64]  # by slot, for the kind under way
-    own_years: NDArray[np.uint64]  # by slot: the bits that count
-    edges: NDArray[np.uint8]  # (slot, year of birth and of death)
-    alive_before: NDArray[np.uint64]
-    lost_before: NDArray[np.uint64]
-    lost_in: NDArray[np.uint64]
-
-
-def census_after(elapsed: NDArray[np.float64], years: int) -> NDArray[np.int64]:
-    """The first of the censuses after each time, or `years` if none is."""
-    return np.asarray(np.clip((elapsed - MID_YEAR) / 12 + 1, 0, years), np.int64)
+class _Work(NamedTuple):
+    wanted: NDArray[np.int64]
+    people: NDArray[np.int64]  # by slot: the members, and then one of each of their sibships
+    seats: NDArray[Any]
+    tables: NDArray[np.int32]  # (slot, census, lane), flattened
+    table_size: int
+    # By (set of lanes, sex, age group + 1, census, the living and the other two, lane):
+    sums: NDArray[np.int32]
+    first_cell: NDArray[np.int64]  # by age: where its group starts
+    year: NDArray[np.int64]  # by census
 
 
 def count_kin(
     network: Network,
-    egos: Egos,
+    members: NDArray[Any],
     wanted: NDArray[np.int64],
-    origin: float,
+    calendar: Calendar,
     age_group: NDArray[np.int64],
     totals: Totals,
 ) -> None:
-    """Add to `totals`, which covers at most WINDOW years from the time `origin`.
-
-    `wanted` has the step that lists each kind of kin.
-    """
-    kinds = len(wanted)
-    cell = _Cell(
-        np.zeros((kinds, WINDOW + 1), np.int32),
-        np.zeros((kinds, 2 * WINDOW), np.uint8),
-        np.zeros(BLOCK * MASK_WORDS, np.uint64),
-        np.zeros(BLOCK * MASK_WORDS, np.uint64),
-        np.empty((BLOCK, 2), np.uint8),
-        _ALIVE_BEFORE,
-        _LOST_BEFORE,
-        _LOST_IN,
+    """Add to `totals`. `wanted` has the step that lists each kind of kin."""
+    censuses, groups, sexes, kinds = totals.living.shape
+    table_size = (censuses + 2) * LANES
+    work = _Work(
+        wanted,
+        np.empty(_SLOTS, np.int64),
+        np.empty(_SLOTS, _SEAT),
+        _zeros(_SLOTS * table_size),
+        table_size,
+        _zeros(math.ceil(kinds / LANES), sexes, groups + 1, censuses + 1, 2, LANES),
+        (age_group + 1) * (censuses + 1),
+        calendar.year,
     )
-    _count_kin(network, egos, wanted, float(origin), age_group, totals, cell)
+    _place_lives(network, calendar)
+    for first in range(0, len(members), _MOST_MEMBERS):
+        _count_kin(network, calendar, members[first : first + _MOST_MEMBERS], work)
+        _hand_over(work.sums, totals)
+
+
+def _zeros(*shape: int) -> NDArray[np.int32]:
+    zeros = aligned(math.prod(shape), np.int32)
+    zeros[:] = 0
+    return zeros.reshape(shape)
 
 
 @kernel
-def _count_kin(
-    columns: Network,
-    egos: Egos,
-    wanted: NDArray[np.int64],
-    origin: float,
-    age_group: NDArray[np.int64],
-    totals: Totals,
-    cell_columns: _Cell,
-) -> None:
-    network, cell = by_reference(columns), by_reference(cell_columns)
-    _place_lives(network, origin)
-    first, count = 0, len(egos.person)
-    while first < count:
-        cohort, sex, stop = egos.cohort[first], egos.sex[first], first + 1
-        while stop < min(count, first + BLOCK) and (egos.cohort[stop], egos.sex[stop]) == (
-            cohort,
-            sex,
-        ):
-            stop += 1
-        block = _Block(
-            egos.person[first:stop], egos.first[first:stop], egos.stop[first:stop], origin
-        )
-        _seat(network, cell, block)
-        list_kin(network, block.person)
-        for step in range(len(network.steps)):
-            # A joined list shares its entries with the lists that it joins.
-            if network.steps[step].is_tied and network.steps[step].operation != JOINED:
-                _hold_to_unions(network, block, step)
-        for kind in range(len(wanted)):
-            _tally(network, cell, block, kind, wanted[kind])
-            _count_masks(cell, kind, stop - first)
-        _spread(cell, totals, cohort, sex, age_group)
-        first = stop
-    copy_record(columns.cursor, network.cursor)
-
-
-@inlined
-def census_within(ego: Ego, time: float) -> int:
-    """The first census after the time, held within the ego's own."""
-    census = (time - ego.origin - MID_YEAR) / 12 + 1
-    # Spelt out, because min and max take time to look for NaN.
-    census = census if census > ego.first else ego.first
-    return int(census if census < ego.stop else ego.stop)
-
-
-@inlined
-def is_loss(network: Network, ego: Ego, position: int, by_union: bool) -> bool:
-    """Whether the relative dies while the ego lives and the tie between them holds."""
-    death = network.death[row_in(network.entries[position])]
-    is_shared = (network.birth[ego.person] <= death) & (death <= network.death[ego.person])
-    if by_union:
-        is_shared &= _is_tied_at(network, position, death)
-    return bool(is_shared)
-
-
-@inlined
-def _is_tied_at(network: Network, position: int, time: float) -> bool:
-    return bool((network.since[position] <= time) & (time <= network.until[position]))
-
-
-@routine
-def _place_lives(network: Network, origin: float) -> None:
-    window = Ego(0, 0, WINDOW, origin)
+def _place_lives(columns: Network, dates: Calendar) -> None:
+    network, calendar = by_reference(columns), by_reference(dates)
     for who in range(len(network.birth)):
-        year = (network.death[who] - origin) / 12
         network.marks[who].life = life_of(
-            census_within(window, network.birth[who]),
-            census_within(window, network.death[who]),
-            int(year if (year >= 0) & (year < WINDOW) else NO_LOSS),
+            census_after(calendar, network.birth[who]),
+            census_after(calendar, network.death[who]),
+            census_in_year_of(calendar, network.death[who]),
         )
     for position in range(len(network.broods)):
         children = network.broods[position].children
@@ -210,88 +116,166 @@ def _place_lives(network: Network, origin: float) -> None:
             children[child] = entry_of(who, network.marks[who].life, 0)
 
 
-@inlined
-def _ego_in(block: _Block, slot: int) -> Ego:
-    own = np.uint64(slot)
-    return Ego(block.person[own], block.first[own], block.stop[own], block.origin)
+@kernel
+def _count_kin(columns: Network, dates: Calendar, members: NDArray[Any], room: _Work) -> None:
+    network, calendar, work = by_reference(columns), by_reference(dates), by_reference(room)
+    while len(members) and not network.cursor.overflowed:
+        count, slots = _seat(work, network, members)
+        list_kin(network, work.people[:slots], slots - count)
+        for step in range(len(network.steps)):
+            # A joined list shares its entries with the lists that it joins.
+            if network.steps[step].is_tied and network.steps[step].operation != JOINED:
+                _hold_to_unions(network, calendar, step)
+        for first_kind in range(0, len(work.wanted), LANES):
+            for kind in range(first_kind, min(first_kind + LANES, len(work.wanted))):
+                _record_changes(work, network, work.wanted[kind], kind - first_kind)
+            for slot in range(count):
+                _doubt_first_and_last(work, network, members[slot], slot, first_kind)
+                _add_member(work, members[slot], slot, first_kind)
+            for slot in range(count, slots):
+                for census in range(work.seats[slot].first - 1, work.seats[slot].stop + 1):
+                    clear_lanes(work.tables, _row(work, slot, census))
+        members = members[count:]
+    copy_record(columns.cursor, network.cursor)
 
 
 @routine
-def _seat(network: Network, cell: _Cell, block: _Block) -> None:
-    for slot in range(len(block.person)):
-        ego, limits = _ego_in(block, slot), network.limits[slot]
-        limits.low, limits.high = limits_of(slot, ego.first, ego.stop)
-        alive = _between(cell.alive_before, ego.first, ego.stop)
-        lost = _between(cell.lost_before, ego.first, ego.stop)
-        store(cell.own_years, slot * MASK_WORDS, either(alive, lost))
-        # Only in these years does it matter on which day a relative dies.
-        is_newborn = network.birth[ego.person] > ego.origin + 12 * ego.first - 1
-        is_dying = network.death[ego.person] < ego.origin + 12 * ego.stop + 1
-        cell.edges[slot, 0] = ego.first if is_newborn else _NO_EDGE
-        cell.edges[slot, 1] = ego.stop - 1 if is_dying else _NO_EDGE
-
-
-@inlined
-def _between(before: NDArray[np.uint64], first: int, stop: int) -> Any:
-    return differing(load_mask(before, first * MASK_WORDS), load_mask(before, stop * MASK_WORDS))
+def _seat(work: _Work, network: Network, members: NDArray[Any]) -> tuple[int, int]:
+    """Give slots to the next members, and then to their sibships. Count members, and slots."""
+    count, slots = 1, 2
+    while count < len(members) and slots + 2 <= len(work.seats):
+        count, slots = count + 1, slots + 1 + members[count].starts_sibship
+    for slot in range(count, slots):
+        work.seats[slot].first, work.seats[slot].stop = len(work.year), 0
+    sibship = count - members[0].starts_sibship
+    for slot in range(count):
+        member, seat = members[slot], work.seats[slot]
+        sibship += member.starts_sibship
+        seat.first, seat.stop, seat.sibship = member.first, member.stop, sibship
+        shared = work.seats[sibship]
+        shared.first, shared.stop = min(seat.first, shared.first), max(seat.stop, shared.stop)
+        work.people[slot] = work.people[sibship] = member.person
+    for slot in range(slots):
+        seat, limits = work.seats[slot], network.limits[slot]
+        limits.low, limits.high = limits_of(slot, seat.first, seat.stop)
+    return count, slots
 
 
 @routine
-def _hold_to_unions(network: Network, block: _Block, step: int) -> None:
+def _hold_to_unions(network: Network, calendar: Calendar, step: int) -> None:
     """Keep the censuses and the loss that fall while the tie holds."""
     for position in range(network.bounds[step, 0], network.bounds[step, 1]):
-        entry = network.entries[position]
-        ego, death = _ego_in(block, slot_in(entry)), network.death[row_in(entry)]
         since, until = network.since[position], network.until[position]
-        low, high = limits_of(slot_in(entry), census_within(ego, since), census_within(ego, until))
-        least_loss = choose(_is_tied_at(network, position, death), 0, NO_LOSS)
-        low |= entry_of(0, life_of(0, 0, least_loss), 0)
-        network.entries[position] = clamp_bytes(entry, low, high)
-
-
-@inlined
-def _tally(network: Network, cell: _Cell, block: _Block, kind: int, step: int) -> None:
-    for position in range(network.bounds[step, 0], network.bounds[step, 1]):
+        first, stop = census_after(calendar, since), census_after(calendar, until)
         entry = network.entries[position]
-        slot, (first, stop, loss) = slot_in(entry), life_in(entry)
-        is_at_edge = (loss == cell.edges[slot, 0]) | (loss == cell.edges[slot, 1])
-        if is_at_edge and not is_loss(network, _ego_in(block, slot), position, False):
-            loss = NO_LOSS
-        own = either(
-            _between(cell.alive_before, first, stop), load_mask(cell.lost_in, loss * MASK_WORDS)
-        )
-        place = slot * MASK_WORDS
-        store(cell.masks, place, either(own, load_mask(cell.masks, place)))
-        cell.changes[kind, first] += 1
-        cell.changes[kind, stop] -= 1
-
-
-@inlined
-def _count_masks(cell: _Cell, kind: int, slots: int) -> None:
-    """Count each year's bits over the block, and clear the masks for the next kind."""
-    counters = new_counters()
-    for place in range(0, slots * MASK_WORDS, MASK_WORDS):
-        mask = load_mask(cell.masks, place)
-        counters = counted(counters, both(mask, load_mask(cell.own_years, place)))
-        store(cell.masks, place, differing(mask, mask))
-    store(cell.counts, kind * 2 * WINDOW, counters)
+        death, own = network.death[row_in(entry)], network.limits[slot_in(entry)]
+        entry = held_between(entry, first, stop)
+        entry = choose((since <= death) & (death <= until), entry, without_loss(entry))
+        network.entries[position] = clamp_bytes(entry, own.low, own.high)
 
 
 @routine
-def _spread(
-    cell: _Cell, totals: Totals, cohort: int, sex: int, age_group: NDArray[np.int64]
+def _record_changes(work: _Work, network: Network, step: int, lane: int) -> None:
+    for entry in network.entries[network.bounds[step, 0] : network.bounds[step, 1]]:
+        table, (first, stop, loss) = _row(work, slot_in(entry), 0) + lane, life_in(entry)
+        work.tables[table + first * LANES] += _RELATIVE
+        work.tables[table + stop * LANES] -= _RELATIVE
+        work.tables[table + loss * LANES] |= _LOSS
+
+
+@inlined
+def _row(work: _Work, slot: int, census: int) -> int:
+    return int(slot * work.table_size + census * LANES)
+
+
+@inlined
+def _changes(work: _Work, slot: int, sibship: int, census: int) -> Any:
+    """A kind is in the member's table or in the sibship's, and is 0 in the other."""
+    own = load_lanes(work.tables, _row(work, slot, census))
+    return own + load_lanes(work.tables, _row(work, sibship, census))
+
+
+@inlined
+def _cell(work: _Work, cohort: int, census: int) -> int:
+    age = min(work.year[census] - cohort, len(work.first_cell) - 1)
+    return int((work.first_cell[age] + census) * 2 * LANES)
+
+
+@routine
+def _add_member(work: _Work, member: Any, slot: int, first_kind: int) -> None:
+    """Add to the sums, and clear the member's table."""
+    sums, cohort, living = work.sums[first_kind // LANES, member.sex], member.cohort, zero_lanes()
+    first, stop, sibship = work.seats[slot].first, work.seats[slot].stop, work.seats[slot].sibship
+    for census in range(work.seats[sibship].first, first):
+        living = living + (load_lanes(work.tables, _row(work, sibship, census)) >> 1)
+    for census in range(first, stop):
+        changes, cell = _changes(work, slot, sibship, census), _cell(work, cohort, census)
+        living = living + (changes >> 1)
+        others = are_any(living) + ((changes & _LOSS) << _BEREAVED_SHIFT)
+        store(sums, cell, load_lanes(sums, cell) + living)
+        store(sums, cell + LANES, load_lanes(sums, cell + LANES) + others)
+        clear_lanes(work.tables, _row(work, slot, census))
+    clear_lanes(work.tables, _row(work, slot, first - 1))
+    clear_lanes(work.tables, _row(work, slot, stop))
+
+
+@inlined
+def _doubt_first_and_last(
+    work: _Work, network: Network, member: Any, slot: int, first_kind: int
 ) -> None:
-    years, _, _, kinds = totals.living.shape
-    for year in range(max(cohort, 0), years):
-        group = age_group[min(year - cohort, len(age_group) - 1)]
-        living, with_any = totals.living[year, group, sex], totals.with_any[year, group, sex]
-        bereaved = totals.bereaved[year, group, sex]
-        for kind in range(kinds):
-            cell.changes[kind, year + 1] += cell.changes[kind, year]
-            if group >= 0:
-                living[kind] += cell.changes[kind, year]
-                with_any[kind] += cell.counts[kind, year]
-                bereaved[kind] += cell.counts[kind, WINDOW + year]
-    for kind in range(kinds):
-        for census in range(WINDOW + 1):
-            cell.changes[kind, census] = 0
+    """Only in the years of a person's birth and death does it matter on which day kin die."""
+    first, last, sibship = member.first, member.stop - 1, work.seats[slot].sibship
+    early = member.is_newborn * bits_of(_changes(work, slot, sibship, first) & _LOSS)
+    late = member.is_dying * bits_of(_changes(work, slot, sibship, last) & _LOSS)
+    if first == last:
+        early, late = early | late, 0
+    if early | late:
+        _doubt_losses(work, network, member, slot, first_kind, first, early)
+        _doubt_losses(work, network, member, slot, first_kind, last, late)
+
+
+@routine
+def _doubt_losses(
+    work: _Work, network: Network, member: Any, slot: int, first_kind: int, census: int, lanes: int
+) -> None:
+    """Take back the losses of kin who die before the member's birth, or after the death."""
+    sums, cell = work.sums[first_kind // LANES, member.sex], _cell(work, member.cohort, census)
+    born, died = network.birth[member.person], network.death[member.person]
+    while lanes:
+        lane, is_lost = lowest_bit(lanes), False
+        lanes &= lanes - 1
+        step, is_own = work.wanted[first_kind + lane], work.tables[_row(work, slot, census) + lane]
+        owner = slot if is_own & _LOSS else work.seats[slot].sibship
+        for entry in network.entries[_first_of(network, step, owner) : network.bounds[step, 1]]:
+            if slot_in(entry) != owner:
+                break
+            if life_in(entry)[2] == census:
+                is_lost |= born <= network.death[row_in(entry)] <= died
+        sums.flat[cell + LANES + lane] -= (not is_lost) << _BEREAVED_SHIFT
+
+
+@inlined
+def _first_of(network: Network, step: int, slot: int) -> int:
+    """Where a slot's entries start on a list."""
+    low, high = network.bounds[step, 0], network.bounds[step, 1]
+    while low < high:
+        middle = (low + high) >> 1
+        is_before = slot_in(network.entries[middle]) < slot
+        low, high = choose(is_before, middle + 1, low), choose(is_before, high, middle)
+    return int(low)
+
+
+@kernel
+def _hand_over(sums: NDArray[np.int32], totals: Totals) -> None:
+    censuses, groups, sexes, kinds = totals.living.shape
+    for first in range(0, kinds, LANES):
+        for sex, group, census in np.ndindex(sexes, groups, censuses):
+            own, cell = sums[first // LANES, sex, group + 1, census + 1], (census, group, sex)
+            living, with_any = totals.living[cell][first:], totals.with_any[cell][first:]
+            bereaved = totals.bereaved[cell][first:]
+            for lane in range(min(LANES, kinds - first)):
+                living[lane] += own[0, lane]
+                with_any[lane] += own[1, lane] & _MOST_MEMBERS
+                bereaved[lane] += own[1, lane] >> _BEREAVED_SHIFT & _MOST_MEMBERS
+            clear_lanes(own, 0)
+            clear_lanes(own, LANES)

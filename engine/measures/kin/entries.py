@@ -1,17 +1,18 @@
 """An entry on a list of kin, packed into one word so that a family is copied at once.
 
 From the lowest byte: the relative's row (four bytes), the first census that finds the relative
-alive, the first that no longer does, the year of death, and the slot of the person whose relative
-it is. Entries are clamped byte by byte as they are listed, which sets the slot and holds the
-censuses within the person's own.
+alive, the first that no longer does, the census in the year of death, and the slot of the person
+whose relative it is. Censuses count from 1. Entries are clamped byte by byte as they are listed,
+which sets the slot and holds the censuses within the person's own, or one beyond them.
 """
 
 from typing import Any
 
 from engine.compiled import inlined
+from engine.compiled.vectors import clamp_bytes
 
-WINDOW = 128  # years counted in one pass: two words of bits
-NO_LOSS = WINDOW
+MOST_CENSUSES = 254  # in one pass, so that a byte holds one more on either side
+NO_LOSS = 0
 ROW = 2**32 - 1
 
 
@@ -28,9 +29,20 @@ def entry_of(row: int, life: int, slot: int) -> int:
 @inlined
 def limits_of(slot: int, first: int, stop: int) -> tuple[int, int]:
     """What to clamp entries between, for a person who is counted at the censuses [first, stop)."""
-    return entry_of(0, life_of(first, first, 0), slot), entry_of(
-        ROW, life_of(stop, stop, 255), slot
-    )
+    low, high = life_of(first, first, first - 1), life_of(stop, stop, stop)
+    return entry_of(0, low, slot), entry_of(ROW, high, slot)
+
+
+@inlined
+def held_between(entry: int, first: int, stop: int) -> int:
+    """With the relative counting only at the censuses [first, stop). The loss stays."""
+    low, high = life_of(first, first, 0), life_of(stop, stop, 255)
+    return clamp_bytes(entry, entry_of(0, low, 0), entry_of(ROW, high, 255))
+
+
+@inlined
+def without_loss(entry: int) -> int:
+    return entry & ~entry_of(0, life_of(0, 0, 255), 0)
 
 
 @inlined

@@ -18,7 +18,7 @@ from engine.measures.kin.network import NONE, Network
 def list_hosts(network: Network) -> int:
     """Fill `network.hosts`, and count them."""
     count = 0
-    for slot in range(network.cursor.slots):
+    for slot in range(network.bounds[0, 1]):
         ego = who = network.lines[slot, 0]
         since, until, position = -np.inf, np.inf, network.first_tie[ego]
         while has_room(network, count + 1):

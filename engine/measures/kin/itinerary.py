@@ -26,6 +26,7 @@ TIED_CHILDREN = 10
 SPOUSES = 11
 PARENTS_IN_LAW = 12
 SIBLINGS_IN_LAW = 13
+SIBSHIPS = 14  # one person for each set of full siblings, to list the kin that they share
 
 # The default in-laws have faster code of their own.
 _SHORTCUTS = {
@@ -57,8 +58,8 @@ class Itinerary:
     [3, 1, 2]
     """
 
-    def __init__(self) -> None:
-        self._steps = [Step(SELVES)]
+    def __init__(self, *, by_sibship: bool = False) -> None:
+        self._steps, self._by_sibship = [Step(SELVES)], by_sibship
 
     @property
     def steps(self) -> NDArray[Any]:
@@ -75,9 +76,10 @@ class Itinerary:
 
     def add(self, kin: Kin) -> int:
         relation = kin.relation
-        found = self._reached(relation, kin.line)
+        start = self._step(Step(SIBSHIPS)) if self._by_sibship and _is_shared(relation) else 0
+        found = self._reached(relation, kin.line, start)
         if relation.without:
-            excluded = self._reached(Relation(relation.without, ""), "")
+            excluded = self._reached(Relation(relation.without, ""), "", start)
             found = self._filter(WITHOUT, found, other=excluded)
         if relation.shared_parents:
             found = self._filter(SHARING, found, detail=relation.shared_parents)
@@ -97,13 +99,13 @@ class Itinerary:
             found = self._step(Step(MERGED, found, other, is_tied=self._steps[other].is_tied))
         return found
 
-    def _reached(self, relation: Relation, line: str) -> int:
+    def _reached(self, relation: Relation, line: str, start: int) -> int:
         if relation.path in _SHORTCUTS:
             return self._step(Step(_SHORTCUTS[relation.path], is_tied=True))
-        return self.merged([self._follow(path, line) for path in relation.paths])
+        return self.merged([self._follow(path, line, start) for path in relation.paths])
 
-    def _follow(self, path: Sequence[str], line: str) -> int:
-        found, up, down = 0, 0, 0
+    def _follow(self, path: Sequence[str], line: str, start: int = 0) -> int:
+        found, up, down = start, 0, 0
         for word in path:
             if word == PARTNER:
                 operation = TIED_PARTNERS if found else SPOUSES
@@ -137,6 +139,15 @@ class Itinerary:
         if step not in self._steps:
             self._steps.append(step)
         return self._steps.index(step)
+
+
+def _is_shared(relation: Relation) -> bool:
+    """Whether full siblings have the same such kin, unless one parent descends from the other."""
+    if relation.without or any(PARTNER in path for path in relation.paths):
+        return False
+    ups = [sum(word in UP for word in path) for path in relation.paths]
+    downs = [sum(word in DOWN for word in path) for path in relation.paths]
+    return all(down == 0 or (up > 1 and down <= up) for up, down in zip(ups, downs, strict=True))
 
 
 def _struck(up: int, down: int, line: str) -> int:

@@ -24,6 +24,7 @@ from engine.measures.kin.itinerary import (
     PARENTS_IN_LAW,
     SHARING,
     SIBLINGS_IN_LAW,
+    SIBSHIPS,
     SPOUSES,
     TIED_CHILDREN,
     TIED_PARENTS,
@@ -41,17 +42,20 @@ _SELF, _TO_PARENTS, _TO_GRANDPARENTS = 0b1, 0b111, 0b1111111
 
 
 @routine
-def list_kin(network: Network, egos: NDArray[np.int64]) -> None:
-    """Fill the network's lists for at most BLOCK people."""
-    network.cursor.length, network.cursor.slots = 0, len(egos)
-    for slot in range(len(egos)):
-        append(network, entry_of(egos[slot], 0, slot), True)
-        _record_line(network, slot, egos[slot])
-    network.bounds[0, 0], network.bounds[0, 1] = 0, len(egos)
+def list_kin(network: Network, people: NDArray[np.int64], sibships: int) -> None:
+    """Fill the network's lists for at most BLOCK people. The last so many stand for sibships."""
+    network.cursor.length, network.cursor.slots = 0, len(people)
+    for slot in range(len(people)):
+        append(network, entry_of(people[slot], 0, slot), True)
+        _record_line(network, slot, people[slot])
+    network.bounds[0, 0], network.bounds[0, 1] = 0, len(people) - sibships
     hosts = list_hosts(network) if network.cursor.needs_hosts else 0
     for step in range(1, len(network.steps)):
-        network.bounds[step, 0] = _take(network, network.steps[step], hosts)
-        network.bounds[step, 1] = network.cursor.length
+        if network.steps[step].operation == SIBSHIPS:
+            network.bounds[step, 0], network.bounds[step, 1] = network.bounds[0, 1], len(people)
+        else:
+            network.bounds[step, 0] = _take(network, network.steps[step], hosts)
+            network.bounds[step, 1] = network.cursor.length
 
 
 @inlined

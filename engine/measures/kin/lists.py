@@ -8,7 +8,7 @@ family would leave the processor mispredicting their ends and waiting on each lo
 import numpy as np
 
 from engine.compiled import inlined
-from engine.compiled.intrinsics import choose
+from engine.compiled.intrinsics import choose, prefetch_at
 from engine.compiled.vectors import LINE_WORDS, clamp_line, store
 from engine.measures.kin.entries import entry_of, row_in, slot_in
 from engine.measures.kin.network import NONE, Network
@@ -68,8 +68,9 @@ def add_spell(
 ) -> None:
     """`target` is where the list starts, and its first stamp."""
     mark, stamp = network.marks[who], target[1] + slot
+    prefetch_at(network.death, who)  # which whoever reads the list will need
     is_kept &= (who != network.lines[slot, 0]) & (since <= until)
-    if is_kept & (mark.stamp == stamp):
+    if choose(is_kept, mark.stamp, -1) == stamp:
         since, until = _absorb_overlaps(network, target[0], slot, who, since, until)
     mark.stamp = choose(is_kept, stamp, mark.stamp)
     network.since[network.cursor.length], network.until[network.cursor.length] = since, until

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,38 +11,36 @@ from engine.compiled import kernel
 from engine.compiled.columns import by_reference
 from engine.compiled.intrinsics import copy_record
 from engine.measures.choice import Choice
-from engine.measures.kin.census import Egos, Totals, census_after, count_kin
-from engine.measures.kin.detail import Details, count_kin_in_detail
-from engine.measures.kin.entries import WINDOW, row_in, slot_in
+from engine.measures.kin.calendar import calendar_of
+from engine.measures.kin.census import Totals, count_kin
+from engine.measures.kin.detail import Details, Egos, count_kin_in_detail
+from engine.measures.kin.entries import MOST_CENSUSES, row_in, slot_in
 from engine.measures.kin.itinerary import Itinerary
 from engine.measures.kin.listing import list_kin
 from engine.measures.kin.network import BLOCK, Network, network_of, with_room
+from engine.measures.kin.sibships import members_of
 from engine.measures.kin.types import Kin
-from engine.measures.lexis import MID_YEAR, Frame, group_of_age, in_age_groups
+from engine.measures.lexis import group_of_age, in_age_groups
 from engine.measures.subject import SEXES, Subject
 from engine.measures.variables import Coordinate, Coordinates, Measure, Ratio, Values, Variable
 from engine.population import Genealogy
 from engine.study import MAX_AGE
 
 
-class KinRequest(NamedTuple):
-    kinds: tuple[Kin, ...]
-    numbers: bool = False
-    ages: bool = False
-
-
 def _kin(subject: Subject) -> Values:
-    """One pass serves all three measures."""
+    """One pass serves all three measures. It gives only the subject's `rows`."""
     chosen = subject.choice.measures
-    request = KinRequest(subject.choice.kinds, KIN_NUMBERS.name in chosen, KIN_AGES.name in chosen)
-    itinerary = Itinerary()
+    in_detail = KIN_NUMBERS.name in chosen or KIN_AGES.name in chosen or not subject.frame.by_period
+    itinerary = Itinerary(by_sibship=not in_detail)
     either = itinerary.add_partners_and_children()
-    wanted = np.array([*map(itinerary.add, request.kinds), either])
-    heads = in_age_groups(subject.by_sex.heads, subject.age_groups)
+    wanted = np.array([*map(itinerary.add, subject.choice.kinds), either])
+    heads = in_age_groups(subject.by_sex.heads[subject.rows], subject.age_groups)
 
     def sums_of(share: int) -> tuple[NDArray[np.float64], ...]:
         network = network_of(subject.genealogy, itinerary)  # which holds a thread's lists too
-        return with_room(network, partial(_sums, subject, wanted, request, share))
+        return with_room(
+            network, partial(_details if in_detail else _totals, subject, wanted, share)
+        )
 
     if subject.threads == 1:
         sums = sums_of(0)
@@ -52,15 +49,17 @@ def _kin(subject: Subject) -> Values:
             sums = tuple(
                 map(np.add.reduce, zip(*pool.map(sums_of, range(subject.threads)), strict=True))
             )
-    living, with_any, bereaved, numbers, ages = sums
+    living, with_any, bereaved, *details = sums
     return {
         PERSONS.name: heads,
         "living": living[..., :-1],
         "with_any": with_any[..., :-1],
         "bereaved": bereaved[..., :-1],
         "without_family": heads - with_any[..., -1],
-        "by_number": numbers[..., :-1, :],
-        "by_age": ages[..., :-1, :],
+        **{
+            name: own[..., :-1, :]
+            for name, own in zip(("by_number", "by_age"), details, strict=False)
+        },
     }
 
 
@@ -148,54 +147,36 @@ KIN_AGES = Measure(
 )
 
 
-def _sums(
-    subject: Subject, wanted: NDArray[np.int64], request: KinRequest, share: int, network: Network
-) -> tuple[NDArray[np.float64], ...]:
+def _totals(subject: Subject, wanted: NDArray[np.int64], share: int, network: Network) -> Totals:
     """Over one thread's share of the people."""
-    frame, groups = subject.frame, len(subject.age_groups)
-    age_group = group_of_age(subject.age_groups)
+    years, lives = np.arange(subject.frame.years)[subject.rows], subject.lives
+    totals = Totals(*np.zeros((3, len(years), len(subject.age_groups), len(SEXES), len(wanted))))
+    for first in range(0, len(years), MOST_CENSUSES):
+        window = slice(first, first + MOST_CENSUSES)
+        calendar = calendar_of(subject.frame.start, years[window])
+        members = members_of(subject.genealogy.people, lives, calendar)
+        members = np.array_split(members, subject.threads)[share]
+        part = Totals(*(table[window] for table in totals))
+        count_kin(network, members, wanted, calendar, group_of_age(subject.age_groups), part)
+    return totals
+
+
+def _details(
+    subject: Subject, wanted: NDArray[np.int64], share: int, network: Network
+) -> tuple[NDArray[np.float64], ...]:
+    frame, groups, choice = subject.frame, len(subject.age_groups), subject.choice
     shape = (frame.years, groups, len(SEXES), len(wanted))
     totals = Totals(*np.zeros((3, *shape)))
-    in_detail = request.numbers or request.ages or not frame.by_period
-    classes = subject.choice.top_class + 1 if in_detail else 0
     details = Details(
-        np.zeros((*shape, classes)), np.zeros((*shape, groups if request.ages else 0))
+        np.zeros((*shape, choice.top_class + 1)),
+        np.zeros((*shape, groups if KIN_AGES.name in choice.measures else 0)),
     )
-    if in_detail:
-        censuses = frame.years if frame.by_period else MAX_AGE // 12
-        egos, by_census = (
-            _egos(subject, frame, censuses, share),
-            np.zeros((2, censuses + 1), np.int64),
-        )
-        count_kin_in_detail(network, egos, wanted, frame, age_group, totals, details, by_census)
-        return (*totals, *details)
-    for first in range(0, frame.years, WINDOW):
-        window = Frame(frame.start + 12 * first, min(WINDOW, frame.years - first))
-        part = Totals(*(table[first : first + WINDOW] for table in totals))
-        count_kin(
-            network,
-            _egos(subject, window, window.years, share),
-            wanted,
-            window.start,
-            age_group,
-            part,
-        )
-    return (*totals, *details)
-
-
-def _egos(subject: Subject, frame: Frame, censuses: int, share: int) -> Egos:
-    lives = subject.lives
-    if frame.by_period:
-        lives = lives.where(np.flatnonzero(lives.end >= frame.start))
-    birth = subject.genealogy.people.birth[lives.person]
-    origin = frame.start if frame.by_period else birth
-    first, stop = (census_after(time - origin, censuses) for time in (lives.start, lives.end))
-    rows = np.flatnonzero(first < stop)[share :: subject.threads]
-    cohort = np.floor(((birth - origin)[rows] - MID_YEAR) / 12).astype(np.int64) + 1
-    # Two bytes hold any cell in a window, and NumPy sorts them by radix.
-    order = np.argsort((2 * cohort + lives.state[rows]).astype(np.int16), kind="stable")
-    rows = rows[order]
-    return Egos(lives.person[rows], first[rows], stop[rows], cohort[order], lives.state[rows])
+    censuses = frame.years if frame.by_period else MAX_AGE // 12
+    lives = subject.lives.where(slice(share, None, subject.threads))
+    egos = Egos.of(lives, subject.genealogy.people.birth, frame, censuses)
+    by_census, age_group = np.zeros((2, censuses + 1), np.int64), group_of_age(subject.age_groups)
+    count_kin_in_detail(network, egos, wanted, frame, age_group, totals, details, by_census)
+    return tuple(table[subject.rows] for table in (*totals, *details))
 
 
 def relatives(
@@ -224,5 +205,5 @@ def _listed(egos: NDArray[np.int64], network: Network) -> Network:
 @kernel
 def _list_kin(columns: Network, egos: NDArray[np.int64]) -> None:
     network = by_reference(columns)
-    list_kin(network, egos)
+    list_kin(network, egos, 0)
     copy_record(columns.cursor, network.cursor)

@@ -40,7 +40,7 @@ BLOCK = 255  # people listed together; a byte can count them
 
 _BEFORE_DEATHS = 0.25  # months; whoever dies in the month of a divorce is no longer a spouse
 _FIRST_ROOM = 2**17
-_SLOTS_ALONE = np.array([limits_of(slot, 0, 0) for slot in range(BLOCK)], np.uint64)
+_SLOTS_ALONE = np.array([limits_of(slot, 1, 1) for slot in range(BLOCK)], np.uint64)
 
 
 class Network(NamedTuple):

@@ -115,7 +115,7 @@ def _answer(
             moments.spacing,
             moments.loss_ahead,
         )
-        list_kin(network, block.person)
+        list_kin(network, block.person, 0)
         _seat(network, work, block)
         for counter in range(len(program.counters)):
             _count(network, work, block, program.counters[counter])

@@ -5,26 +5,26 @@ import numpy as np
 
 from engine.compiled.intrinsics import choose
 from engine.compiled.vectors import (
-    both,
+    are_any,
+    bits_of,
     clamp_bytes,
     clamp_line,
-    counted,
+    clear_lanes,
     counter_below,
     debit,
-    differing,
-    either,
-    load_mask,
-    new_counters,
+    load_lanes,
     store,
+    zero_lanes,
 )
 
 count_below = counter_below(24)
 
 
-def use_each(masks, counters, lines, words, budgets, table, places):
-    one, two, three = load_mask(masks, 0), load_mask(masks, 5), load_mask(masks, 9)
-    store(masks, 1, differing(either(one, two), both(two, three)))
-    store(counters, 3, counted(counted(new_counters(), two), three))
+def use_each(numbers, lines, words, budgets, table, places):
+    one, two = load_lanes(numbers, 0), load_lanes(numbers, 5)
+    store(numbers, 21, (one >> 1) + are_any(two) + ((one & 1) << 16) + zero_lanes())
+    clear_lanes(numbers, 3)
+    words[14] = bits_of(one & two)
     store(words, 2, clamp_line(lines[1], words[0], words[1]))
     words[10] = clamp_bytes(words[10], words[0], words[1])
     words[11] = debit(budgets, 3, table, places, 7)
@@ -36,12 +36,11 @@ def test_compiled_code_does_what_the_python_says():
     compiled = numba.njit(use_each)
     for seed in range(50):
         rng = np.random.default_rng(seed)
-        words = rng.integers(-(2**63), 2**63, 46)
+        words = rng.integers(-(2**63), 2**63, 31)
         given = (
-            words[:16].view(np.uint64),
-            np.zeros(260, np.uint8),
-            words[16:32].view([("words", "i8", 8)]),
-            words[32:],
+            rng.integers(-3, 4, 40, np.int32),
+            words[:16].view([("words", "i8", 8)]),
+            words[16:],
             rng.integers(0, 4, 12) / 4,
             rng.integers(0, 4, 30) / 4,
             rng.integers(-7, 20, 12, np.int32),

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 
 from engine import Simulation, read_study
 from engine.measures import DEFAULT_KIN, ByYear, Choice
-from engine.measures.kin import network
+from engine.measures.kin import census, measure, network
 from engine.measures.kin.measure import relatives
-from engine.population import Ending, Status
+from engine.population import Ending, Status, founders
 from engine.socsim import read_population
 from tests.support.places import CONFORMANCE
 from tests.support.studies import write
@@ -137,7 +137,7 @@ def count_kin(family, january, group=None):
 @given(tangled_studies(founders=60, months=(900,)))
 def test_kin_by_year(tmp_path, drawn):
     lived = Simulation(read_study(write(tmp_path, *drawn))).run(1)
-    family, years = Family(lived), (3, 66, 67, 104, 130, 131, 150)  # across words and windows
+    family, years = Family(lived), (3, 66, 67, 104, 130, 131, 150)
     for measures in (("kin",), ("kin", "kin_distribution", "kin_ages")):
         ours = ByYear(Choice(measures, AGE_GROUPS, KIN), years, ("kin",), 3).take(lived, 150)
         for row, year in enumerate(years):
@@ -151,11 +151,15 @@ def test_kin_by_year(tmp_path, drawn):
             np.testing.assert_allclose(ours[f"{name}_by_group"][1, -1], expected, atol=1e-12)
 
 
-def test_lists_that_overflow_grow_and_large_cohorts_are_split(monkeypatch):
+@pytest.mark.parametrize(
+    ("module", "limit", "value"),
+    [(network, "_FIRST_ROOM", 300), (measure, "MOST_CENSUSES", 7), (census, "_SLOTS", 3)],
+)
+def test_the_work_may_be_cut_anywhere(monkeypatch, module, limit, value):
     lived = Simulation(read_study(CONFORMANCE / "cases" / "one_queue.sup")).run(1)
     plan = ByYear(Choice(("kin",)), tuple(range(100, 126)))
     roomy = plan.take(lived, 125)
-    monkeypatch.setattr(network, "_FIRST_ROOM", 300)
+    monkeypatch.setattr(module, limit, value)
     np.testing.assert_equal(plan.take(lived, 125), roomy)
 
 
@@ -266,3 +270,17 @@ def test_kin_of_large_families_and_of_a_child_by_the_mothers_father(tmp_path):
         assert {name: sorted(found[name, ego]) for name in kinds} == {
             name: sorted(own) for name, own in expected.items()
         }
+    last = ByYear(Choice(("kin",), (0,), kinds), (0,)).take(lived, 0)
+    born = family.living(lived.end - 6)
+    counted = np.nansum(last["kin_count"] * last["persons_at_mid_year"][..., None], axis=(0, 1, 2))
+    listed = [sum(len(born.intersection(found[name, ego])) for ego in born) for name in kinds]
+    np.testing.assert_allclose(counted, listed)
+
+
+def test_sums_hold_more_people_than_two_bytes_count():
+    """Everybody has one mother, who dies in the year."""
+    count = 70_000
+    strangers = founders(np.r_[0, np.full(count, 300)], np.ones(count + 1, bool), 600)
+    strangers.people.mother[1:], strangers.people.death[0] = 0, 596.5
+    taken = ByYear(Choice(("kin",), (0, 40), ("parents",)), (0,)).take(strangers, 0)
+    assert [taken[name][0, 0, 0, 0] for name in ("kin_count", "kin_any", "kin_loss")] == [1, 1, 1]
