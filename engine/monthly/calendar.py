@@ -10,7 +10,7 @@ import numpy as np
 from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import leading_zeros
 from engine.compiled.random import Key, bits
-from engine.monthly.timetable import PERIOD
+from engine.monthly.cumulative import PERIOD
 from engine.monthly.world import LONG_AGO, PAGE, TURN, World
 
 END = -1

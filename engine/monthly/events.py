@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.compiled import inlined, routine
 from engine.compiled.random import derive, uniform
+from engine.monthly.cumulative import WIDTH
 from engine.monthly.fathers import plausible_father
 from engine.monthly.market import is_partnered, update_listing, withdraw
 from engine.monthly.risk_kinds import BIRTH, MOVE_BY_AGE, MOVE_BY_DURATION
@@ -19,7 +20,6 @@ from engine.monthly.risks import (
     schedule,
 )
 from engine.monthly.search import find_father
-from engine.monthly.timetable import WIDTH
 from engine.monthly.unions import leave_partner, try_to_partner
 from engine.monthly.world import (
     CHILD,

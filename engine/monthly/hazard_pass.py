@@ -4,10 +4,10 @@ from engine.compiled import inlined, routine
 from engine.compiled.intrinsics import lowest_bit, prefetch
 from engine.compiled.vectors import LINE_WORDS, debit
 from engine.monthly.calendar import enter
+from engine.monthly.cumulative import PERIOD, WIDTH
 from engine.monthly.market import first_born_from
 from engine.monthly.risk_kinds import BIRTH, BY_TIME_IN_UNION, RISKS
 from engine.monthly.risks import hazard_between, is_active, month_due
-from engine.monthly.timetable import PERIOD, WIDTH
 from engine.monthly.world import World
 from engine.population import NOBODY
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from engine.monthly.cumulative import PERIOD, WIDTH
 from engine.monthly.running import Setup
-from engine.monthly.timetable import PERIOD, RULES, WIDTH
+from engine.monthly.timetable import RULES
 from engine.population import Genealogy
 
 _ALL_BUT_THE_END = [name for name in RULES.names or () if name != "end"]

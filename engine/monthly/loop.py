@@ -6,6 +6,7 @@ from engine.compiled import inlined, kernel, routine
 from engine.compiled.columns import by_reference
 from engine.compiled.intrinsics import copy_record, lowest_bit
 from engine.monthly.calendar import END, clear_calendar, open_month, take_next
+from engine.monthly.cumulative import PERIOD
 from engine.monthly.events import change_group, die, give_birth
 from engine.monthly.hazard_pass import charge_period
 from engine.monthly.lookahead import fetch_coming
@@ -20,7 +21,6 @@ from engine.monthly.risk_kinds import (
     RISKS,
 )
 from engine.monthly.risks import LEAST_MULTIPLIER, begin_as_founder, cursor_of, is_active
-from engine.monthly.timetable import PERIOD
 from engine.monthly.unions import divorce, seek_marriage
 from engine.monthly.world import BRIDES, GROOMS, NEVER, PAGE, World
 

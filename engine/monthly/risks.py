@@ -13,6 +13,8 @@ from engine.compiled.intrinsics import lowest_bit
 from engine.compiled.random import exponential, uniform
 from engine.compiled.vectors import counter_below
 from engine.monthly.calendar import enter, turn_in
+from engine.monthly.class_maps import STATUSES
+from engine.monthly.cumulative import PERIOD, WIDTH
 from engine.monthly.risk_kinds import (
     BIRTH,
     BY_TIME_IN_GROUP,
@@ -24,7 +26,6 @@ from engine.monthly.risk_kinds import (
     RISKS,
     STREAMS,
 )
-from engine.monthly.timetable import PERIOD, STATUSES, WIDTH
 from engine.monthly.world import EARLIER_BIRTHS, NEVER, World
 from engine.population import NOBODY
 from engine.study.rates import PARITIES

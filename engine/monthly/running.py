@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from engine.compiled import replicate_key
 from engine.inputs import SimulationError
+from engine.monthly.cumulative import PERIOD
 from engine.monthly.hooks import Hook
 from engine.monthly.interludes import apply_changes, changed_groups, checked_extra, interlude_of
 from engine.monthly.loop import ENTRIES_PER_EVENT, advance, entries_for_pass
 from engine.monthly.records import founder_records, genealogy_of, load_founders
 from engine.monthly.risk_kinds import RISKS
-from engine.monthly.timetable import PERIOD, RateCompiler, active_risks
+from engine.monthly.timetable import RateCompiler, active_risks
 from engine.monthly.world import (
     Capacity,
     World,

@@ -3,13 +3,15 @@
 from typing import Any
 
 from engine.compiled import inlined, routine
+from engine.monthly.class_maps import COHABITATION
+from engine.monthly.cumulative import WIDTH
 from engine.monthly.fathers import draw_husband
 from engine.monthly.market import is_partnered, update_listing
 from engine.monthly.risk_kinds import DIVORCE, MARRIAGE
 from engine.monthly.risks import hazard_between, reassess, reassess_partner, redraw, row_of
 from engine.monthly.search import draw, find_spouse, gap_in_years
 from engine.monthly.ties import steady_father
-from engine.monthly.timetable import COHABITATION, MAX_GAP, WIDTH
+from engine.monthly.timetable import MAX_GAP
 from engine.monthly.world import NEVER, SPOUSE, SPOUSE_AT_BIRTH, World
 from engine.population import NOBODY, Ending, Status
 

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from engine.compiled.columns import aligned
 from engine.compiled.intrinsics import copy_record
+from engine.monthly.cumulative import PERIOD, WIDTH
 from engine.monthly.risk_kinds import RISKS
-from engine.monthly.timetable import MAX_GAP, PERIOD, RULES, WIDTH, Timetable
+from engine.monthly.timetable import MAX_GAP, RULES, Timetable
 from engine.study import MAX_AGE
 
 NEVER = 2**30  # a month that is not reached

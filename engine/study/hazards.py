@@ -1,9 +1,9 @@
 """Each class's hazard by month of age, once defaults, scales and factors are applied."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,21 @@ class Stretch(NamedTuple):
     months: range
     scales: tuple[Scale, ...]
 
+    @property
+    def given(self) -> Hashable:
+        """All that its hazards follow from, before any adjustment for the birth interval."""
+        segment = self.segment
+        rates = tuple(segment.blocks.items()), tuple(segment.factors.items())
+        return *rates, self.scales, segment.settings.marriage_queues
+
+    @property
+    def for_births(self) -> tuple[object, ...]:
+        """What else the birth hazards follow from, once adjusted or solved."""
+        orders = {
+            group: np.asarray(own).tobytes() for group, own in self.segment.birth_orders.items()
+        }
+        return self.months, self.segment.settings, orders
+
 
 def stretches(segment: Segment, start: int) -> Iterator[Stretch]:
     end = start + segment.duration
@@ -47,7 +62,7 @@ class Hazards:
         return np.asarray(self.table[self.row_of.get(people, NO_RISK)])
 
     def rows_by_parity(self, women: RateClass) -> tuple[int, ...]:
-        return tuple(self.row_of.get(own, NO_RISK) for own in at_each_parity(women))
+        return tuple(map(self.row_of.get, at_each_parity(women), repeat(NO_RISK)))
 
 
 class _Recipe(NamedTuple):
@@ -168,14 +183,11 @@ def _row(stretch: Stretch, recipe: _Recipe, adjusted: bool) -> NDArray[np.float6
     if people.event == Event.COHABITATION:
         return block.by_month()
 
-    def scaled(given: RateClass) -> NDArray[np.float64]:
-        scales = [stretch.scales[position] for position in recipe.scales]
-        return _scaled(_given_hazards(stretch.segment.blocks[given], given.event).copy(), scales)
-
-    row = scaled(people)
+    row = _scaled_hazards(stretch, recipe, people)
     bint = stretch.segment.settings.bint
     if adjusted and previous and bint:
-        free = 1 - _resting_share(row if previous == people else scaled(previous), bint)
+        before = row if previous == people else _scaled_hazards(stretch, recipe, previous)
+        free = 1 - _resting_share(before, bint)
         impossible = np.flatnonzero((free <= 0) & (row > 0))
         # A file's own impossible cells give no births, as in SOCSIM. Others are a mistake.
         if impossible.size and not (
@@ -195,6 +207,11 @@ def _row(stretch: Stretch, recipe: _Recipe, adjusted: bool) -> NDArray[np.float6
     if people.event == Event.DEATH:
         row[block.bounds[-1] :] = CERTAIN
     return row
+
+
+def _scaled_hazards(stretch: Stretch, recipe: _Recipe, people: RateClass) -> NDArray[np.float64]:
+    scales = [stretch.scales[position] for position in recipe.scales]
+    return _scaled(_given_hazards(stretch.segment.blocks[people], people.event).copy(), scales)
 
 
 @lru_cache(maxsize=512)

@@ -1,12 +1,16 @@
 """The rates by year and age that a study's input implies, to set beside the realised ones."""
 
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.population import Status
-from engine.study.hazards import Hazards, hazards_of, stretches
+from engine.study.hazards import Hazards, Stretch, hazards_of, stretches
 from engine.study.life_table import life_expectancy_of
 from engine.study.rates import PARITIES, Event, RateClass
 from engine.study.segments import Study
@@ -21,22 +25,36 @@ class Implied(NamedTuple):
     e0: NDArray[np.float64]  # (year, sex)
 
 
+@dataclass(frozen=True)
+class _PartOfYear:
+    months: int
+    given: Hashable
+    stretch: Stretch = field(compare=False)
+
+
 def implied_rates(study: Study, first_month: int, years: int, ages: int) -> Implied:
     """For `years` years from `first_month`, which counts from the study's start."""
-    fertility, mortality = np.zeros((years, MAX_AGE)), np.zeros((years, 2, MAX_AGE))
-    year_starts = first_month + 12 * np.arange(years)
+    parts: list[list[_PartOfYear]] = [[] for _ in range(years)]
     for segment, start in zip(study.segments, study.boundaries, strict=False):
         for stretch in stretches(segment, start):
-            overlap = np.minimum(year_starts + 12, stretch.months.stop) - np.maximum(
-                year_starts, stretch.months.start
-            )
-            if (inside := np.flatnonzero(overlap > 0)).size:
-                given = hazards_of(stretch, study.groups, adjusted=False)
-                share = overlap[inside, None] / 12
-                fertility[inside] += share * _shared_fertility(given, study.groups)
-                for sex, female in enumerate((True, False)):
-                    mortality[inside, sex] += share * _shared_mortality(given, study.groups, female)
-    asfr = fertility[:, : 12 * ages].reshape(years, ages, 12).sum(axis=2)
+            first, stop = stretch.months.start - first_month, stretch.months.stop - first_month
+            for year in range(max(first // 12, 0), min(math.ceil(stop / 12), years)):
+                months = min(stop, 12 * year + 12) - max(first, 12 * year)
+                parts[year].append(_PartOfYear(months, stretch.given, stretch))
+    by_year = (_implied_in_year(tuple(own), study.groups, ages) for own in parts)
+    return Implied(*map(np.array, zip(*by_year, strict=True)))
+
+
+@lru_cache(maxsize=512)
+def _implied_in_year(parts: tuple[_PartOfYear, ...], groups: int, ages: int) -> Implied:
+    """Kept, since scenarios and draws have most of their years in common."""
+    fertility, mortality = np.zeros(MAX_AGE), np.zeros((2, MAX_AGE))
+    for part in parts:
+        given, share = hazards_of(part.stretch, groups, adjusted=False), part.months / 12
+        fertility += share * _shared_fertility(given, groups)
+        for sex, female in enumerate((True, False)):
+            mortality[sex] += share * _shared_mortality(given, groups, female)
+    asfr = fertility[: 12 * ages].reshape(ages, 12).sum(axis=1)
     return Implied(asfr, _central_rates(mortality, ages), life_expectancy_of(mortality))
 
 
@@ -56,6 +74,7 @@ def fertility_by_age(given: Hazards, women: RateClass) -> NDArray[np.float64]:
     return births
 
 
+@cache
 def _classes(event: Event, groups: int, female: bool) -> list[RateClass]:
     return [RateClass(event, g, female, s) for g in range(1, groups + 1) for s in Status]
 
@@ -75,8 +94,8 @@ def _shared_mortality(given: Hazards, groups: int, female: bool) -> NDArray[np.f
 
 
 def _central_rates(monthly: NDArray[np.float64], ages: int) -> NDArray[np.float64]:
-    """Deaths over person-years within each year of age."""
-    by_age = monthly[..., : 12 * ages].reshape(*monthly.shape[:2], ages, 12)
+    """Deaths over person-years within each year of age, by (age, sex)."""
+    by_age = monthly[:, : 12 * ages].reshape(-1, ages, 12)
     survivors = np.exp(-np.cumsum(by_age, axis=-1))
     dead = 1 - survivors[..., -1]
-    return np.asarray(12 * dead / (survivors.sum(axis=-1) + dead / 2)).transpose(0, 2, 1)
+    return np.asarray(12 * dead / (survivors.sum(axis=-1) + dead / 2)).T

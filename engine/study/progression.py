@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.compiled import inlined, kernel, routine
+from engine.compiled.columns import by_reference
 from engine.inputs import InputError
 from engine.population import Status
 from engine.study.family_sizes import Array, FamilySizes, find_progressions
@@ -153,15 +154,16 @@ def _parities_by_age(cohorts: Cohorts) -> Array:
 
 @kernel
 def _solve_by_age(
-    cohorts: Cohorts,
+    cohort_columns: Cohorts,
     demand: Demand,
-    month: Month,
+    month_columns: Month,
     start: int,
     months: int,
     elapsed: int,
     found: Array,
     shortfall: Array,
 ) -> None:
+    cohorts, month = by_reference(cohort_columns), by_reference(month_columns)
     rates, to_come, count = demand.rates, demand.to_come, max(months, 1)
     for age in range(_OLDEST - 1, _YOUNGEST - 1, -1):
         for power in range(3):
@@ -220,16 +222,16 @@ def _aim(cohorts: Cohorts, demand: Demand, month: Month, slot: int, age: int, no
 @inlined
 def _gather(cohorts: Cohorts, month: Month, age: int, oldest: int, count: int) -> None:
     """Free those whose interval ends, and sum over the cohorts."""
-    free, resting = cohorts.free, cohorts.resting[age % len(cohorts.resting)]
+    free, resting, phase = cohorts.free, cohorts.resting, age % len(cohorts.resting)
     for parity in range(PARITIES):
         total_free = total_borne = 0.0
         for later in range(count):
             slot = _slot(oldest - later)
             now_free = free[slot, parity]
             if parity > 0:
-                now_free += resting[slot, parity - 1]
+                now_free += resting[phase, slot, parity - 1]
             if parity == _TOP:
-                now_free += resting[slot, parity]
+                now_free += resting[phase, slot, parity]
             free[slot, parity] = now_free
             total_free += now_free
             total_borne += cohorts.borne[slot, parity]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,14 @@ class Block:
     values: tuple[float, ...]
     place: Place | None = field(default=None, compare=False)
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, since blocks are keys wherever rates are compiled."""
+        return hash((self.bounds, self.values))
+
     def by_month(self) -> NDArray[np.float64]:
         """The value at each month of age, and zero past the last bound."""
         return self._spread(np.array(self.values))
@@ -70,8 +78,12 @@ class Block:
             return self._spread(np.minimum(-np.log1p(-np.array(self.values)), CERTAIN))
 
     def _spread(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        edges = np.array((0, *self.bounds, MAX_AGE))
-        return np.repeat(np.append(values, 0.0), edges[1:] - edges[:-1])
+        return np.concatenate([values, [0.0]]).repeat(_widths(self.bounds))
+
+
+@lru_cache(maxsize=64)
+def _widths(bounds: tuple[int, ...]) -> NDArray[np.int64]:
+    return np.diff([0, *bounds, MAX_AGE])
 
 
 _FORMS = {

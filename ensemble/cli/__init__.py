@@ -1,5 +1,7 @@
 """The `kinsemble` command. Each command imports what it needs, so that --help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib.metadata import version
@@ -57,6 +59,9 @@ def _options(
 def main() -> None:
     # Linear algebra's threads would only fight the workers for their cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make a million lasting objects. Scanning them doubles the time to start and end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="kinsemble")
     except InputError as error:

@@ -5,6 +5,7 @@ Started as a program of its own, so that a user's script needs no `__main__` gua
 
 import argparse
 import asyncio
+import gc
 import importlib
 import os
 import socket
@@ -57,6 +58,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.parent:
         threading.Thread(target=_end_with, args=(options.parent,), daemon=True).start()
+    gc.set_threshold(100_000)  # as the command line does
     importlib.import_module("ensemble.running.task")  # while the scheduler is starting
     is_wanted = options.credentials.exists
     if options.store:

@@ -100,6 +100,7 @@ class Excerpt:
         code, self.country = head.split("\n")[1].split("\t")
         self.code = int(code)
         self._sections: dict[str, Table] = {}
+        self._series: dict[str, Series] = {}
         for section in sections:
             title, _, text = section.partition("\n")
             table, label = title.split("\t")
@@ -117,6 +118,11 @@ class Excerpt:
         return bool(self._sections[table].rows)
 
     def series(self, table: str) -> Series:
+        if table not in self._series:
+            self._series[table] = self._parsed(table)
+        return self._series[table]
+
+    def _parsed(self, table: str) -> Series:
         own = self._sections[table]
         names, rows = cells(own.header), [cells(row) for row in own.rows.get(self.code, ())]
         columns = [at for at, name in enumerate(names) if _DATED.fullmatch(name)]

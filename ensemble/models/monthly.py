@@ -119,12 +119,11 @@ def _basis_of(study: Study, stand_in_before: int | None) -> Basis:
 class MonthlyModel(Model):
     def __init__(self, spec: MonthlySpec, study: Study, burn_in: int, context: Context) -> None:
         """`burn_in` is in months."""
-        overridden = cache(lambda settings: with_settings(settings, spec.settings))
-        study = replace(
-            study,
-            segments=tuple(replace(s, settings=overridden(s.settings)) for s in study.segments),
-            exact_fertility=spec.exact_fertility,
-        )
+        study = replace(study, exact_fertility=spec.exact_fertility)
+        if spec.settings:
+            overridden = cache(lambda settings: with_settings(settings, spec.settings))
+            segments = (replace(own, settings=overridden(own.settings)) for own in study.segments)
+            study = replace(study, segments=tuple(segments))
         self.final_year = study.months // 12 if spec.final_year is None else spec.final_year
         self.spec, self._months = spec, study.months
         self.extent = Extent(
@@ -136,9 +135,11 @@ class MonthlyModel(Model):
             groups=study.groups,
         )
         scales = tuple(self._scale(scale, study, context.inputs.findings) for scale in spec.scale)
-        self.study = replace(
-            study, segments=tuple(replace(s, scales=scales) for s in study.segments)
-        )
+        if scales:
+            study = replace(
+                study, segments=tuple(replace(s, scales=scales) for s in study.segments)
+            )
+        self.study = study
         self.causes = Causes(scales, self.study)
         if not context.inputs.is_frozen:
             _advise(self.study, scales, context.inputs.findings)

@@ -1,6 +1,7 @@
 """Turns annual rates into the monthly blocks of a SOCSIM study, and back."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,13 @@ _BOUNDS = tuple(range(12, 12 * AGES + 1, 12))
 
 
 def annual_block(event: Event, hazards: NDArray[np.float64]) -> Block:
+    return _annual_block(event, np.asarray(hazards, float).tobytes())
+
+
+@lru_cache(maxsize=2048)
+def _annual_block(event: Event, data: bytes) -> Block:
+    """Scenarios and draws have most of their years in common, and one object compares at once."""
+    hazards = np.frombuffer(data)
     monthly = hazards / 12 if event == Event.BIRTH else -np.expm1(-hazards / 12)
     return Block(_BOUNDS, tuple(monthly.tolist()))
 

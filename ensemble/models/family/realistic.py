@@ -11,6 +11,7 @@ from engine.monthly import Simulation
 from engine.population import Genealogy
 from engine.study import (
     NO_EVIDENCE,
+    Block,
     Event,
     FamilySizes,
     Partnering,
@@ -181,7 +182,9 @@ class _Builder:
 
     def _customs_of(self, segment: Segment, group: int) -> unions.Customs:
         women = RateClass(Event.BIRTH, group, True)
-        key = (segment.blocks[women], segment.blocks.get(women._replace(parity=1)))
+        if not _is_by_parity(segment, group):
+            return _customs_by_age(segment.blocks[women])
+        key = (segment.blocks[women], segment.blocks[women._replace(parity=1)])
         if key not in self._customs:
             self._customs[key] = unions.Customs.suiting(_asfr_in(segment, group))
         return self._customs[key]
@@ -227,10 +230,16 @@ class _Builder:
         return family_sizes(table, frame.years.start - frame.burn_in) if table else NO_EVIDENCE
 
 
+@lru_cache(maxsize=512)
+def _customs_by_age(births: Block) -> unions.Customs:
+    """Kept, since scenarios and draws have most of their years in common."""
+    return unions.Customs.suiting(12 * np.array(births.values))
+
+
 def _is_by_parity(segment: Segment, group: int) -> bool:
-    women = RateClass(Event.BIRTH, group, True)
-    first = segment.blocks[women]
-    return segment.blocks.get(women._replace(parity=1), first) != first
+    first = segment.blocks[RateClass(Event.BIRTH, group, True)]
+    second = segment.blocks.get(RateClass(Event.BIRTH, group, True, parity=1), first)
+    return second is not first and second != first
 
 
 def _asfr_in(segment: Segment, group: int) -> Array:

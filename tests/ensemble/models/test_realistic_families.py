@@ -5,7 +5,8 @@ from scipy.linalg import expm
 
 from engine import InputError, Simulation
 from engine.measures import ByYear, Choice
-from engine.monthly.timetable import WIDTH, RateCompiler
+from engine.monthly.cumulative import WIDTH
+from engine.monthly.timetable import RateCompiler
 from tests.support.families import completed, half_share, lived, parents_ages, sweep, warnings_of
 from tests.support.studies import near_mean, near_share, same_genealogy
 

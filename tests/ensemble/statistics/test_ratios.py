@@ -193,7 +193,9 @@ def test_a_run_that_misses_its_input_says_so(tmp_path):
 
 def test_deaths_are_checked_too(tmp_path, monkeypatch):
     add = CumulativeTables.add
-    monkeypatch.setattr(CumulativeTables, "add", lambda tables, rates: add(tables, 1.3 * rates))
+    monkeypatch.setattr(
+        CumulativeTables, "add", lambda own, rates, rows: add(own, 1.3 * rates, rows)
+    )
     found = doubts(tmp_path, **STEADY | {"founders": 20_000})
     assert [doubt.split(" are ")[0] for doubt in found] == [
         f"The simulated {event}" for event in ("births", "deaths of women", "deaths of men")
