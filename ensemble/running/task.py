@@ -185,21 +185,17 @@ def _check_fence(run: Run) -> None:
 
 
 def _figures_of(run: Run, slot: Slot) -> Values:
-    runner = _runner(str(run.store.path), run.token, run.replicates, slot.scenario)
-    return runner.run(slot.replicate)[1]
+    _, runner_of = _stored_sweep(str(run.store.path), run.token, run.replicates)
+    return runner_of(slot.scenario).run(slot.replicate)[1]
 
 
 @lru_cache(maxsize=2)
-def _stored_sweep(path: str, token: str, replicates: int) -> tuple[Sweep, Context]:
+def _stored_sweep(path: str, token: str, replicates: int) -> tuple[Sweep, Callable[[int], Runner]]:
+    """With each scenario's runner, whose compiled rates are kept while it may be wanted again."""
     store = Store(path)
     sweep = store.sweep().model_copy(update={"replicates": replicates})
     context = stored_context(store, sweep, memory_for_people(resources.task_memory()))
     context.threads = max(resources.cpus() // (len(sweep.scenarios) * replicates), 1)
     context.past = SharedPast() if sweep.branches > 1 else None
-    return sweep, context
-
-
-@lru_cache(maxsize=MOST_BRANCHES)
-def _runner(path: str, token: str, replicates: int, scenario: int) -> Runner:
-    sweep, context = _stored_sweep(path, token, replicates)
-    return Runner(sweep, scenario, context)
+    kept = MOST_BRANCHES if len(sweep.scenarios) <= MOST_BRANCHES else sweep.branches
+    return sweep, lru_cache(kept)(partial(Runner, sweep, context=context))

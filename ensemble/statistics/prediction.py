@@ -5,7 +5,7 @@ figure on what was drawn separates the two.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import cache, lru_cache, reduce
 from itertools import chain, combinations
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ PREDICTION = ("pi_low", "pi_high")
 _LEAST_REPLICATES = 10
 _REPLICATES_PER_TERM = 4
 _WINDOWS = (15, 1, 40, 1000, 5)  # a path enters by its means over so many past years
+_MOST_KEPT = 2000  # replicates whose regressions are kept for the next variable
 _LEAST_WEIGHT = 0.05  # of the mean, added since a cell may be empty in some replicates
 
 
@@ -47,6 +48,9 @@ class Draws:
             own.sweep.scenarios[own.scenario].draws_rates for own in scenarios
         )
         self._bases: dict[float, _Basis | None] = {}
+        if self._count <= _MOST_KEPT:
+            drawn = (*self._parameters, *chain(*self._paths))
+            self._bases = _kept_bases(self._count, *(own.tobytes() for own in drawn))
 
     def interval(
         self, samples: Sequence[Sample], mean: Floats, years: NDArray[np.float64]
@@ -55,10 +59,12 @@ class Draws:
         ends = np.full((len(PREDICTION), len(mean)), np.nan)
         if self._count < _LEAST_REPLICATES:
             return ends
+        if not self._paths:  # then one regression serves all years
+            years = np.zeros_like(years)
         for year in np.unique(years) if self._is_known else ():
             cells = np.flatnonzero(years == year)
             if (basis := self._basis(year)) is not None:
-                pair = [own.at(cells) for own in samples]
+                pair = samples if len(cells) == len(years) else [own.at(cells) for own in samples]
                 ends[:, cells] = _range_of(_expected_values(basis, pair))
         if len(known := [own.inputs for own in samples if own.inputs is not None]) == len(samples):
             inputs = reduce(np.subtract, known)
@@ -94,6 +100,12 @@ class Draws:
         squares, cubes = ((term**power for term in linear) for power in (2, 3))
         products = (one * other for one, other in combinations(linear, 2))
         yield from ((False, term) for term in chain(*others, squares, products, cubes))
+
+
+@lru_cache(maxsize=4)
+def _kept_bases(count: int, *drawn: bytes) -> dict[float, _Basis | None]:
+    """By year, for all variables with these draws to fill and share."""
+    return {}
 
 
 def _mean_before(year: float, window: int, years: NDArray[np.int64], path: Floats) -> Floats:
@@ -138,12 +150,25 @@ def _distances(terms: Floats, sample: Sample) -> tuple[Floats, Floats]:
     """
     weights = np.isfinite(sample.values) if sample.denominators is None else sample.denominators
     weights = weights / weights.mean(axis=0, dtype=float)
-    weights /= np.exp(terms @ (terms.T @ np.log(weights + _LEAST_WEIGHT)))
-    weights /= weights.mean(axis=0)
+    if terms.size:
+        weights /= np.exp(terms @ (terms.T @ np.log(weights + _LEAST_WEIGHT)))
+        weights /= weights.mean(axis=0)
     values = np.where(weights > 0, sample.values, 0)
     mean = (values * weights).mean(axis=0)
     return mean, (values - mean) * weights
 
 
 def _range_of(values: Floats) -> Floats:
-    return np.asarray(np.quantile(values, [0.025, 0.975], axis=0, method="median_unbiased"))
+    """As `np.quantile` gives it, which takes several times as long as sorting."""
+    ordered = np.array(values.T, order="C")
+    ordered.sort(axis=1)  # NaN goes last
+    below, along = _ranks(len(values))
+    low, high = ordered[:, below], ordered[:, below + 1]
+    return np.where(np.isnan(ordered[:, -1]), np.nan, (low + along * (high - low)).T)
+
+
+@cache
+def _ranks(count: int) -> tuple[NDArray[np.int64], Floats]:
+    ranks = np.quantile(np.arange(count), [0.025, 0.975], method="median_unbiased")
+    below = np.minimum(ranks.astype(int), count - 2)
+    return below, ranks - below

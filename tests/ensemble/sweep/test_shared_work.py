@@ -10,6 +10,7 @@ from engine.inputs import Inputs
 from engine.measures import MEASURES, ByYear, Choice
 from engine.measures.kin.types import RELATIONS
 from engine.monthly import shared_months
+from engine.monthly.cumulative import CumulativeTables
 from engine.monthly.running import Run
 from engine.monthly.timetable import RateCompiler
 from engine.study.exact import Calibrator
@@ -133,6 +134,32 @@ def test_recalled_birth_hazards_equal_those_solved_afresh(family, solver, monkey
         assert_same(recalled._asdict(), expected._asdict())
         solved.append(len(calls))
     assert solved == [42, 0, 42, 10, 10, 42, 42]
+
+
+@pytest.mark.parametrize("family", ["inexact", "groups"])
+def test_a_study_is_compiled_only_from_where_it_parts_from_the_last(family, monkeypatch):
+    changes = [
+        {},
+        *(scaled("death", by, years=[2016, 2020]) for by in (2, 3)),
+        {"final_year": 2010},
+        scaled("birth", 0.5, years=[2001, 2020]),
+        scaled("birth", 0.6, years=[2001, 2020]),
+    ]
+    studies = [
+        load_sweep({"model": MODEL | FAMILIES[family] | own}).model(0).study for own in changes
+    ]
+    afresh = [RateCompiler(own).compile(own.segments) for own in studies]
+    RateCompiler(studies[0], recalls=True).compile(studies[0].segments)
+    calls, add, added, in_use = [], CumulativeTables.add, [], []
+    monkeypatch.setattr(CumulativeTables, "add", lambda *given: calls.append(1) or add(*given))
+    for position, (study, expected) in enumerate(zip(studies, afresh, strict=True)):
+        calls.clear()
+        in_use.append((RateCompiler(study, recalls=True).compile(study.segments), expected))
+        added.append(len(calls))
+        for pair in in_use:
+            assert_same(*(own._asdict() for own in pair))
+        del pair, in_use[(position + 1) // 2 :]  # every other one's memory may be used again
+    assert added == [0, 5, 5, 0, 20, 20]
 
 
 @pytest.mark.parametrize("measures", [("kin",), ("kin", "kin_distribution", "kin_ages")])
