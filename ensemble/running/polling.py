@@ -3,6 +3,8 @@
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -24,7 +26,9 @@ from ensemble.store import Store, StoreError
 from ensemble.store.folder import software
 from ensemble.sweep import Runner, Sweep
 
-_WORTH_WORKERS = 5.0  # seconds of work, which is about what starting them takes
+_WORTH_WORKERS = 10.0  # seconds of waiting, which is about twice what starting them takes
+_MOST_THREADS = 4  # more would mostly wait for the interpreter's lock
+_SMALL_REPLICATE = 1.0  # seconds; several larger ones may not fit in one process's memory
 _TASK_SECONDS = 2.0
 _TRIED_HERE = 2  # replicates: one loads the engine, and the next shows how long each takes
 
@@ -88,12 +92,18 @@ def poll_replicates(
             found |= _answer(next_task(1))
             seconds = time.monotonic() - started
             watch(len(found), total)
-        is_quick = seconds * (total - len(found)) < _WORTH_WORKERS
-        if client is None and (not waiting or (workers is None and is_quick)):
-            workers = 0
-        rest = list(tasks(max(int(_TASK_SECONDS / max(seconds, 0.2)), 1)))
-        with open_executor(workers, client, tasks=len(rest)) as executor:
-            for answers in executor.map(_answer, rest):
+        threads = _threads_for(sweep, seconds)
+        is_quick = seconds * (total - len(found)) / threads < _WORTH_WORKERS
+        with ExitStack() as stack:
+            if client is None and (not waiting or (workers is None and is_quick)):
+                pool = stack.enter_context(ThreadPoolExecutor(threads))
+                stack.callback(pool.shutdown, cancel_futures=True)
+                results = (pool.map if threads > 1 else map)(_answer, tasks(1))
+            else:
+                rest = list(tasks(max(int(_TASK_SECONDS / max(seconds, 0.2)), 1)))
+                executor = stack.enter_context(open_executor(workers, client, tasks=len(rest)))
+                results = executor.map(_answer, rest)
+            for answers in results:
                 found |= answers
                 watch(len(found), total)
     finally:
@@ -103,6 +113,14 @@ def poll_replicates(
         scenario: np.stack([found[scenario, replicate] for replicate in own], axis=1)
         for scenario, own in replicates.items()
     }
+
+
+def _threads_for(sweep: Sweep, seconds_each: float) -> int:
+    """Compiled code runs in several at once, but drawing rates and users' hooks do not."""
+    runs_python = sweep.draws_rates or any("hook" in own.model for own in sweep.scenarios)
+    if runs_python or seconds_each > _SMALL_REPLICATE:
+        return 1
+    return min(resources.default_workers(), _MOST_THREADS)
 
 
 def _answer(task: _Task) -> dict[tuple[int, int], NDArray[np.float64]]:

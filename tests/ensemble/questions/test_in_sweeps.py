@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import threading
 
 import numpy as np
 import pandas as pd
@@ -191,6 +192,18 @@ def test_ask_gives_what_the_store_holds(results):
     for statistic in ("mean", "ci_low", "ci_high"):
         np.testing.assert_allclose(found[statistic], stored.sel(statistic=statistic), rtol=1e-4)
     assert found.total.isna().all()
+
+
+def test_ask_gives_the_same_in_threads_as_in_the_calling_thread(results, monkeypatch):
+    monkeypatch.setattr("ensemble.cluster.resources.default_workers", lambda: 3)
+    threads, simulate = set(), Runner.simulate
+    monkeypatch.setattr(
+        Runner, "simulate", lambda *given: threads.add(threading.get_ident()) or simulate(*given)
+    )
+    alone = ensemble.ask(results.path, "bereaved", years=2018, workers=0)
+    assert len(threads) == 1
+    pd.testing.assert_frame_equal(ensemble.ask(results.path, "bereaved", years=2018), alone)
+    assert len(threads) > 1
 
 
 def test_ask_weights_by_the_real_population(results, tmp_path):
