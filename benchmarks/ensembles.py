@@ -170,10 +170,8 @@ def main() -> None:
         options.parts or ["start", "thousand", "ten-thousand", "dashboard"],
         Path(scratch.name),
     )
-    sup, sweep = (
-        peers.writable_copy(options.usa, folder / "usa") / "socsim_USA.sup",
-        folder / "usa.toml",
-    )
+    peers.writable_copy(options.usa, folder / "usa")
+    sweep = folder / "usa.toml"
     sweep.write_text('[model]\nsup = "usa/socsim_USA.sup"\nfinal_year = 2020')
     timed("run", sweep, "-o", folder / "compiled", "--replicates", 2)
     if "start" in parts:
@@ -182,19 +180,6 @@ def main() -> None:
     if "thousand" in parts or "ten-thousand" in parts:
         thousand = ensemble(sweep, folder / "thousand", 1000)
         shutil.rmtree(folder / "thousand")
-    if "thousand" in parts and options.r_library:
-        with ThreadPoolExecutor() as pool:
-            each = statistics.mean(
-                pool.map(
-                    lambda seed: peers.rsocsim_seconds(options.r_library, sup, seed),
-                    range(1, WORKERS + 1),
-                )
-            )
-        print(
-            f"  rsocsim, {WORKERS} at a time: "
-            f"{each:.1f} s each; {1000 * each / WORKERS / thousand:.0f} times",
-            flush=True,
-        )
     if "ten-thousand" in parts:
         print(
             f"  {ensemble(sweep, folder / 'more', 10_000) / thousand:.1f} times the time of 1,000"

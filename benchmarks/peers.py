@@ -14,7 +14,7 @@ def parser(description: str) -> argparse.ArgumentParser:
     found = argparse.ArgumentParser(description=description)
     usa = ROOT.parent / "shared" / "data" / "usa"
     found.add_argument("--usa", type=Path, default=usa, help="the rsocsim workshop's folder")
-    found.add_argument("--r-library", type=Path, help="where rsocsim and VirtualPop are installed")
+    found.add_argument("--r-library", type=Path, help="where the peers in R are installed")
     found.add_argument("--socsim", type=Path, help="Berkeley's compiled program")
     return found
 
@@ -44,6 +44,24 @@ def virtualpop_seconds(library: Path) -> float:
     call = "GetGenerations(rates, ncohort = 10000, ngen = 4)"
     code = f'data(rates); cat("\\n", system.time({call})[[3]])'
     return float(run_r(library, "VirtualPop", code, Path.cwd()))
+
+
+def demokin_seconds(library: Path, folder: Path, first_year: int, step: int) -> float:
+    """Women's kin, from tables by age and year in `folder`. Men get women's birth rates."""
+    code = f"""
+    table <- function(name) {{
+        values <- as.matrix(read.csv(paste0(name, ".csv"), header = FALSE))
+        dimnames(values) <- list(1:nrow(values) - 1, 1:ncol(values) - 1 + {first_year})
+        values
+    }}
+    births <- table("births")
+    years <- as.integer(colnames(births))[seq(1, ncol(births), {step})]
+    cat("\\n", system.time(kin2sex(
+        table("female"), table("male"), births, births,
+        time_invariant = FALSE, output_period = years
+    ))[[3]])
+    """
+    return float(run_r(library, "DemoKin", code, folder))
 
 
 def berkeley_seconds(program: Path, sup: Path, seed: int) -> float:

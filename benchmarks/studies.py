@@ -3,6 +3,7 @@
 import shutil
 import statistics
 import tempfile
+from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,6 +11,9 @@ import numpy as np
 import peers
 import xarray as xr
 from ensembles import WORKERS, timed
+
+from engine.inputs import Inputs
+from ensemble.countries import DEFAULT_REVISION, Prospects
 
 TABLES = """
 [model]
@@ -36,8 +40,9 @@ def grid(count: int) -> str:
 
 
 class Bench:
-    def __init__(self, folder: Path, rounds: int, release: Path | None) -> None:
-        self.folder, self.rounds, self.release = folder, rounds, release
+    def __init__(self, folder: Path, options: Namespace) -> None:
+        self.folder, self.rounds = folder, options.rounds
+        self.release, self.r_library = options.release, options.r_library
         self.store, self.peak = folder / "store", 0.0
 
     def run(self, sweep: str, replicates: int, **environment: str) -> Callable[[], float]:
@@ -69,6 +74,11 @@ def usa(bench: Bench) -> None:
         earlier = {"PYTHONPATH": str(bench.release), "PYTHONSAFEPATH": "1"}
         bench.run(sweep, 2, **earlier)()
         works["  in the earlier release"] = bench.run(sweep, 1000, **earlier)
+    if library := bench.r_library:
+        sup = bench.folder / "usa" / "socsim_USA.sup"
+        works["  in rsocsim, scaled from one replicate to 1,000 on two cores"] = lambda: (
+            peers.rsocsim_seconds(library, sup, 1) * 1000 / WORKERS
+        )
     bench.compare(works)
     bench.run(sweep, 200)()
     bench.compare({"ask, on 200": lambda: timed("ask", bench.store, "dead(parents) >= 1")[0]})
@@ -107,10 +117,26 @@ def scaling(bench: Bench) -> None:
 def brazil(bench: Bench) -> None:
     ages = f"age_groups = {list(range(101))}\n"
     sweep = f"[model]\ncountry = 'Brazil'\nfinal_year = 2099\n{KIN}{ages}"
-    bench.compare({"Brazil by single age": bench.run(sweep, 200)})
+    works = {"660 replicates of Brazil by single age": bench.run(sweep, 660)}
+    if library := bench.r_library:
+        write_brazils_rates(bench.folder, range(1950, 2100))
+        works["  DemoKin, for women"] = lambda: peers.demokin_seconds(
+            library, bench.folder, 1950, 5
+        )
+    bench.compare(works)
     kin = xr.open_zarr(bench.store)["kin_count"]
     mean, se = (kin.sel(statistic=name).to_numpy() for name in ("mean", "se"))
-    print(f"  median standard error: {np.median((se / mean)[mean > 0.05]):.2%} of kin over 0.05")
+    errors = se[mean > 0.05] / mean[mean > 0.05]
+    print(f"  median standard error: {np.nanmedian(errors):.2%} of counts over 0.05")
+
+
+def write_brazils_rates(folder: Path, years: range) -> None:
+    """Chances of surviving and birth rates, by age to 100 and year."""
+    brazil = Prospects("Brazil", DEFAULT_REVISION, Inputs())
+    female, male = np.exp(-brazil.deaths().rates(years)).transpose(1, 2, 0)
+    tables = {"female": female, "male": male, "births": brazil.births().rates(years)[:, 0].T}
+    for name, table in tables.items():
+        np.savetxt(folder / f"{name}.csv", table[:101], delimiter=",")
 
 
 def world(bench: Bench) -> None:
@@ -127,7 +153,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         peers.writable_copy(options.usa, Path(folder) / "usa")
-        bench = Bench(Path(folder), options.rounds, options.release)
+        bench = Bench(Path(folder), options)
         bench.run(f"{TABLES}family = 'realistic'\n{QUESTIONS}", 2)()  # compiles
         for name in options.parts or parts:
             parts[name](bench)
