@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from tests.support.places import SHARED
 
 os.environ["KINSEMBLE_DATA"] = str(SHARED / "data" / "un")  # so that no test can download
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other tests' cores
+gc.set_threshold(100_000)  # as the command line does
 
 settings.register_profile(
     "seeded",

@@ -21,7 +21,7 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_starter_study_runs(tmp_path, origin):
+def test_an_installed_copy_has_all_its_files(tmp_path, origin):
     source, target = tmp_path / "source", tmp_path / "installed"
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "out", "tests", "__pycache__")
@@ -62,11 +62,9 @@ def test_the_starter_study_runs(tmp_path, origin):
     kinsemble = (sys.executable, "-S", target / "bin" / "kinsemble")
     call(*kinsemble, "init", "study", **options)
     assert (tmp_path / "study" / "sweep.toml").read_text() == DEMO.read_text()
-    if origin == "wheel":  # a run compiles the engine anew, and git's files are the same
-        assert "6 of 6" in call(
-            *kinsemble, "run", "study/sweep.toml", "-o", "s", "--replicates", 2, **options
-        )
+    if origin == "wheel":  # git's files are the same
+        # A new copy compiles anew, and this model has the least to compile.
+        sweep, two = ROOT / "configs" / "multistate.toml", ("--replicates", 2)
+        assert "4 of 4" in call(*kinsemble, "run", sweep, "-o", "s", *two, **options)
         call(*kinsemble, "report", "s", "-o", "report.html", **options)
-        assert "#SBATCH" in call(
-            *kinsemble, "submit", "study/sweep.toml", "-o", "t", "--dry-run", **options
-        )
+        assert "#SBATCH" in call(*kinsemble, "submit", sweep, "-o", "t", "--dry-run", **options)

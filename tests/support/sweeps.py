@@ -1,11 +1,17 @@
 """A small sweep, and ways to run it as a user does."""
 
+import io
+import signal
 import subprocess
 import sys
 import time
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
+import pytest
 import xarray as xr
 
+from ensemble.cli import main
 from ensemble.running.status import read_status
 from ensemble.store import Store, StoreError
 
@@ -74,7 +80,23 @@ def slow_sweep(folder, replicates, seconds, text=SMALL, scenarios=TWO_SCENARIOS)
     return write_sweep(folder, text + 'custom = "dawdler.py:size"\n' + scenarios), flag
 
 
-def kinsemble(*arguments, code=0, **options):
+def kinsemble(*arguments, code=0, cwd="."):
+    """What the command prints. It runs in this process, which saves seconds of importing."""
+    out, errors = io.StringIO(), io.StringIO()
+    with (
+        patch.object(sys, "argv", ["kinsemble", *map(str, arguments)]),
+        patch.object(signal, "signal"),  # so that Ctrl-C still ends the tests
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    assert ended.value.code == code, out.getvalue() + errors.getvalue()
+    return out.getvalue() + errors.getvalue()
+
+
+def kinsemble_process(*arguments, code=0, **options):
     done = subprocess.run(
         [*KINSEMBLE, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
     )

@@ -15,7 +15,7 @@ from ensemble.models.finished_runs import survey
 from ensemble.models.socsim_runs import SeedRunner, parse_seeds
 from tests.support.places import CONFORMANCE
 from tests.support.studies import block, write
-from tests.support.sweeps import kinsemble
+from tests.support.sweeps import kinsemble, kinsemble_process
 
 CASE = CONFORMANCE / "cases" / "groups.sup"
 
@@ -98,7 +98,7 @@ def test_check_shows_what_a_study_implies():
 
 def test_check_reports_every_problem_as_plain_text(tmp_path):
     sup = write(tmp_path, f"[bold]hetfrt\nduration 12\n{block('death 1 F single', 3)}run")
-    lines = kinsemble("check", sup, code=2).splitlines()
+    lines = kinsemble_process("check", sup, code=2).splitlines()
     assert [line.partition("study.sup, ")[2][:22] for line in lines] == [
         "line 2: '[bold]hetfrt'",
         "line 5: a monthly prob",
@@ -117,6 +117,6 @@ def test_check_reports_every_problem_as_plain_text(tmp_path):
     ],
 )
 def test_mistakes_get_one_line(tmp_path, arguments, code, message):
-    lines = kinsemble(*arguments, code=code, cwd=tmp_path).splitlines()
+    lines = kinsemble_process(*arguments, code=code, cwd=tmp_path).splitlines()
     (line,) = (line for line in lines if not line.startswith("warning: "))
     assert message in line

@@ -16,7 +16,7 @@ from ensemble.cluster.credentials import fresh_credentials
 from ensemble.cluster.places import open_executor
 from ensemble.running.coordinator import Stopped
 from ensemble.store import Store, StoreError, files
-from tests.support.sweeps import SMALL, assert_same_results, kinsemble, write_sweep
+from tests.support.sweeps import SMALL, assert_same_results, kinsemble_process, write_sweep
 
 
 @pytest.fixture
@@ -128,4 +128,6 @@ def test_a_code_page_that_lacks_a_letter_stops_nothing(tmp_path):
     sweep = write_sweep(tmp_path, 'title = "Côte 日本"' + SMALL)
     ensemble.run(sweep, tmp_path / "s", replicates=1, workers=0, progress=False)
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
-    assert "Côte ??" in kinsemble("status", tmp_path / "s", env=environment, encoding="cp1252")
+    assert "Côte ??" in kinsemble_process(
+        "status", tmp_path / "s", env=environment, encoding="cp1252"
+    )

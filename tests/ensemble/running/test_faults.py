@@ -19,6 +19,7 @@ from tests.support.sweeps import (
     TWO_SCENARIOS,
     assert_same_results,
     kinsemble,
+    kinsemble_process,
     slow_sweep,
     start,
     wait_for,
@@ -27,6 +28,8 @@ from tests.support.sweeps import (
 )
 
 pytestmark = pytest.mark.cluster
+
+HERE = ("--workers", 0)
 
 
 @pytest.fixture
@@ -100,7 +103,7 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(midway, tmp_path, assert_und
     counts = ensemble.summarise(store).summary["total_population"].sel(statistic="n", year=2010)
     assert counts.to_numpy().tolist() == [scenario["done"] for scenario in status["scenarios"]]
     flag.unlink()
-    assert f"this run made {80 - status['done']}" in kinsemble("run", sweep, "-o", store)
+    assert f"this run made {80 - status['done']}" in kinsemble("run", sweep, "-o", store, *HERE)
     assert_undisturbed(sweep, store)
 
 
@@ -118,24 +121,26 @@ def test_the_coordinator_is_killed_at_random_moments_of_every_stage(
 
     # How long a stage lasts depends on the machine's load. So each kill waits for its stage, and
     # a kill that comes too late does not count, and makes the next one in that stage come sooner.
-    longest_delay = dict.fromkeys(("unlocked", *ACTIVE), 1.5)
-    wanted, replicates = [*longest_delay] * 5, 0
+    # Workers outlive the kill. Without them, it may also cut a replicate's file short.
+    stages = ("unlocked", *ACTIVE)
+    wanted, replicates = [(stage, count) for count in (0, 0, 0, 2, 2) for stage in stages], 0
+    longest_delay = {(stage, workers): 1.5 if workers else 0.2 for stage, workers in wanted}
     while wanted:
-        stage, replicates = (
-            wanted[0],
-            replicates + 3,
-        )  # every run has batches and a summary to write
+        stage, workers = wanted[0]
+        replicates += 3  # every run has batches and a summary to write
         assert replicates < 300, f"no kill lands in '{stage}'"
-        process = launch("run", sweep, "-o", store, "--replicates", replicates)
-        wait_for(partial(has_reached, process, stage), pause=0.005)
-        time.sleep(delay := rng.uniform(0, longest_delay[stage]))
+        process = launch(
+            "run", sweep, "-o", store, "--replicates", replicates, "--workers", workers
+        )
+        wait_for(partial(has_reached, process, stage), pause=0.01)
+        time.sleep(delay := rng.uniform(0, longest_delay[stage, workers]))
         process.kill()
         assert process.wait() in (0, -signal.SIGKILL), process.stdout.read()
         if stage_of(process) == stage:
             wanted.pop(0)
         else:
-            longest_delay[stage] = delay
-    kinsemble("run", sweep, "-o", store, "--replicates", replicates)
+            longest_delay[stage, workers] = delay
+    kinsemble("run", sweep, "-o", store, "--replicates", replicates, *HERE)
     assert_undisturbed(sweep, store, replicates=replicates)
     kinsemble("verify", store)
 
@@ -156,9 +161,9 @@ def test_a_full_disk(tmp_path, assert_undisturbed, share):
         pytest.skip("a small disk can only be mounted by root")
     try:
         arguments = ("run", write_sweep(tmp_path), "-o", disk / "s", "--replicates", 20)
-        assert "No space left on device. Free some space" in kinsemble(*arguments, code=1)
+        assert "No space left on device. Free some space" in kinsemble_process(*arguments, code=1)
         subprocess.run(["mount", "-o", "remount,size=50m", disk], check=True)
-        kinsemble(*arguments)
+        kinsemble(*arguments, *HERE)
         assert_undisturbed(arguments[1], disk / "s", replicates=20)
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)
@@ -186,13 +191,13 @@ def test_damaged_and_missing_files_are_found_and_redone(tmp_path, assert_undistu
     os.utime(rotten, ns=(before.st_atime_ns, before.st_mtime_ns))
     printed = kinsemble("verify", store, code=1)
     assert all(name in printed for name in names)
-    assert "this run made 6" in kinsemble("run", sweep, "-o", store)
+    assert "this run made 6" in kinsemble("run", sweep, "-o", store, *HERE)
     assert_undisturbed(sweep, store)
 
     os.truncate(truncated, 0)
     with (store / "run" / "ledger.jsonl").open("a") as ledger:
         ledger.write('{"batch": [0, ')
-    assert "Damaged files were redone" in kinsemble("run", sweep, "-o", store)
+    assert "Damaged files were redone" in kinsemble("run", sweep, "-o", store, *HERE)
     assert_undisturbed(sweep, store)
 
 
@@ -201,5 +206,5 @@ def test_a_run_needs_neither_stdout_nor_its_childrens_exit_codes(tmp_path):
         os.close(1)
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
 
-    kinsemble("run", write_sweep(tmp_path), "-o", tmp_path / "s", preexec_fn=as_a_daemon)
+    kinsemble_process("run", write_sweep(tmp_path), "-o", tmp_path / "s", preexec_fn=as_a_daemon)
     assert ensemble.open_results(tmp_path / "s").replicates["completed"].all()

@@ -26,7 +26,9 @@ def by_numpy(values):
         )
         se = sd / np.sqrt(n)
         margin = stats.t.ppf(0.975, n - 1) * se
-        quantiles = np.nanquantile(values, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+        shares, is_gappy = [0.025, 0.25, 0.5, 0.75, 0.975], (n > 0) & (n < len(values))
+        quantiles = np.quantile(values, shares, axis=0)
+        quantiles[:, is_gappy] = np.nanquantile(values[:, is_gappy], shares, axis=0)  # slow
     return np.array([mean, sd, se, mean - margin, mean + margin, *quantiles, n])
 
 
