@@ -41,6 +41,14 @@ ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_ARENA_MAX": "1",
 }
+_DASK_SETTINGS = {
+    # Results go to the store, so there is nothing to spill, and pausing would hang.
+    **{f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")},
+    # By default Dask interrupts a task 150 times a second, to watch it and itself.
+    "distributed.worker.profile.interval": "250ms",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+}
 
 
 def command(credentials: Path, *options: str, python: Sequence[str] | None = None) -> list[str]:
@@ -112,10 +120,7 @@ async def _work(address: str, options: argparse.Namespace) -> None:
     from ensemble.cluster import resources
     from ensemble.cluster.credentials import security_from
 
-    # Results go to the store, so there is nothing to spill, and pausing would hang.
-    dask.config.set(
-        {f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")}
-    )
+    dask.config.set(_DASK_SETTINGS)
     is_local = urlsplit(address).hostname == LOOPBACK
     worker = Worker(
         address,
